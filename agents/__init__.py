@@ -1,0 +1,1 @@
+"""Agents for MicrogridRestoration-v0, and their scores."""

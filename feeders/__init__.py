@@ -1,0 +1,1 @@
+"""The bundled microgrids, in the format that users write."""
