@@ -1,0 +1,141 @@
+"""MicrogridRestoration-v0 as a native vector environment. It needs Gymnasium 1.1 or later."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from mgrestore_env.arrays import Array
+from mgrestore_env.base import MicrogridBase, MicrogridLike
+from mgrestore_env.codec import checked_action
+from mgrestore_env.env import MicrogridEnv
+from mgrestore_env.episodes import read_options
+from mgrestore_env.operating_point import OperatingPoint
+from mgrestore_env.physics.play import BLACKOUT, COST, REWARD, VIOLATED
+from mgrestore_env.simulator import Simulator
+
+
+class MicrogridVectorEnv(MicrogridBase, VectorEnv[Array, Array, Array]):
+    """Many `MicrogridEnv`s stepped in one compiled call, with the results of a `SyncVectorEnv` over single ones.
+
+    Beside the single environment's arguments it takes `autoreset_mode` ("NextStep", "SameStep" or "Disabled") and
+    `threads`, the most that a large batch may use (default: OMP_NUM_THREADS, or else all cores).
+
+    As everywhere in Gymnasium, an automatic reset takes no options, and under "SameStep" the last step's cost is in
+    `info["final_info"]`.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        microgrid: MicrogridLike = "ieee36",
+        lookahead: int = 5,
+        split: str = "train",
+        render_mode: str | None = None,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        threads: int | None = None,
+    ) -> None:
+        if isinstance(num_envs, bool) or not isinstance(num_envs, Integral) or num_envs < 1:
+            raise ValueError(f"num_envs must be a whole number of at least 1, not {num_envs!r}.")
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            modes = ", ".join(repr(mode.value) for mode in AutoresetMode)
+            raise ValueError(f"autoreset_mode must be one of {modes}, not {autoreset_mode!r}.") from None
+        self._describe(microgrid, lookahead, split, render_mode)
+        self.num_envs = int(num_envs)
+        self.metadata = {**MicrogridEnv.metadata, "autoreset_mode": self.autoreset_mode}
+        self.single_action_space, self.single_observation_space = self.codec.action_space, self.codec.observation_space
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self._simulator = Simulator(self.codec, split, self.num_envs, threads)
+        self._generators: dict[int, np.random.Generator] = {}
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Start new episodes, in all environments or in `options["reset_mask"]`. Environment i gets seed + i."""
+        mask = np.ones(self.num_envs, bool)
+        if isinstance(options, dict) and "reset_mask" in options:
+            options = dict(options)
+            mask = np.array(options.pop("reset_mask"))
+            if mask.dtype != bool or mask.shape != (self.num_envs,):
+                raise ValueError(f"reset_mask must be a boolean array with shape ({self.num_envs},).")
+        renewable_factor = read_options(options)
+        self._generators |= self._seeded(seed, mask)
+        observation = self._simulator.observation()
+        self._restart(mask, observation, renewable_factor)
+        return observation, _info(self._simulator.blank_constraints(), np.zeros((4, self.num_envs)), mask)
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Apply one row of setpoints to each environment."""
+        over, everyone = self._over(), np.ones(self.num_envs, bool)
+        if len(self._generators) < self.num_envs or (self.autoreset_mode == AutoresetMode.DISABLED and over.any()):
+            raise gym.error.ResetNeeded("Some environments have no running episode; call reset() first.")
+        actions = checked_action(actions, (self.num_envs, *self.codec.action_space.shape))
+        observation, constraints, verdict = self._simulator.step(actions)
+        if over.any():
+            constraints[over], verdict[:, over] = 0.0, 0.0
+            self._restart(over, observation)
+        reward, terminated, final = verdict[REWARD].copy(), self._over(), {}
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and terminated.any():
+            final = _final_info(observation, constraints, verdict, terminated)
+            constraints[terminated], verdict[:, terminated] = 0.0, 0.0
+            self._restart(terminated, observation)
+        return observation, reward, terminated, ~everyone, final | _info(constraints, verdict, everyone)
+
+    def operating_point(self, index: int = 0) -> OperatingPoint:
+        """The full solution of one environment's last step."""
+        return self._simulator.operating_point(range(self.num_envs)[index])
+
+    def render(self) -> Any:
+        """One frame per environment."""
+        if self.render_mode is None:
+            return None
+        return tuple(self._frame(self.operating_point(index)) for index in range(self.num_envs))
+
+    def _over(self) -> Array:
+        return self._simulator.episodes.step == self.microgrid.steps
+
+    def _restart(self, mask: Array, observation: Array, renewable_factor: float | None = None) -> None:
+        rows = np.flatnonzero(mask)
+        self._simulator.reset(rows, [self._generators[row] for row in rows.tolist()], renewable_factor, observation)
+
+    def _seeded(self, seed: int | Sequence[int | None] | None, mask: Array) -> dict[int, np.random.Generator]:
+        """New generators for the environments that get a seed or have none yet."""
+        if seed is None or isinstance(seed, int | np.integer):
+            seed = [None if seed is None else int(seed) + row for row in range(self.num_envs)]
+        if not hasattr(seed, "__len__") or len(seed) != self.num_envs:
+            raise ValueError(f"seed must be a whole number or a list of {self.num_envs} of them, not {seed!r:.80}.")
+        return {
+            row: seeding.np_random(int(one) if isinstance(one, np.integer) else one)[0]
+            for row, one in enumerate(seed)
+            if mask[row] and (one is not None or row not in self._generators)
+        }
+
+
+def _info(constraints: Array, verdict: Array, mask: Array) -> dict[str, Any]:
+    info = {
+        "cost": verdict[COST].copy(),
+        "constraints": constraints,
+        "violated": verdict[VIOLATED] > 0,
+        "blackout": verdict[BLACKOUT] > 0,
+    }
+    return info | {f"_{name}": mask.copy() for name in info}
+
+
+def _final_info(observation: Array, constraints: Array, verdict: Array, terminated: Array) -> dict[str, Any]:
+    last, final_observation = observation.copy(), np.full(len(terminated), None, object)
+    for row in np.flatnonzero(terminated).tolist():
+        final_observation[row] = last[row]
+    return {
+        "final_obs": final_observation,
+        "_final_obs": terminated.copy(),
+        "final_info": _info(constraints * terminated[:, None], verdict * terminated, terminated),
+        "_final_info": terminated.copy(),
+    }
