@@ -1,0 +1,11 @@
+"""What all learners share: runs, checkpoints and a network that acts without torch.
+
+A learner is a module with a dataclass `Config`, `train(microgrid, config, run)` and `make(codec, checkpoint)`.
+"""
+
+from mgrestore_agents.training.checkpoint import Checkpoint, load_checkpoint
+from mgrestore_agents.training.mlp import MLP, mlp_arrays, torch_mlp
+from mgrestore_agents.training.ranges import check_range
+from mgrestore_agents.training.run import Run
+
+__all__ = ["MLP", "Checkpoint", "Run", "check_range", "load_checkpoint", "mlp_arrays", "torch_mlp"]
