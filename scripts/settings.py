@@ -34,8 +34,7 @@ def load(name: str, overrides: Sequence[str] = ()) -> Any:
 def typed(config: DictConfig) -> Any:
     """A composed config as its dataclass, whose own checks then run."""
     with _short_errors([]):
-        instance = OmegaConf.to_object(config)
-    return instance
+        return OmegaConf.to_object(config)
 
 
 def as_yaml(name: str, overrides: Sequence[str]) -> str:
