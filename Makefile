@@ -7,7 +7,7 @@ install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[learn,networks,dev]"
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[learn,networks,slurm,examples,dev]"
 	touch $@
 
 demo: install
