@@ -10,6 +10,7 @@ import gymnasium as gym
 from mgrestore_env.arrays import Array
 from mgrestore_env.codec import Codec, Reading, Setpoints
 from mgrestore_env.devices import Droop, Renewable, Source, Storage, Turbine
+from mgrestore_env.dynamics import Dynamics
 from mgrestore_env.env import MicrogridEnv
 from mgrestore_env.episodes import EpisodeWeather, episode_weather
 from mgrestore_env.errors import MicrogridError, import_extra
@@ -29,6 +30,7 @@ __all__ = [
     "Bus",
     "Codec",
     "Droop",
+    "Dynamics",
     "EpisodeWeather",
     "Limits",
     "Line",

@@ -1,7 +1,6 @@
 """Between physical units and the environment's vectors."""
 
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from mgrestore_env import layout
 from mgrestore_env.arrays import Array
 from mgrestore_env.episodes import load_factors
+from mgrestore_env.errors import whole_number
 from mgrestore_env.microgrid import Microgrid
 from mgrestore_env.physics.play import OBSERVATION_BOUND
 
@@ -59,9 +59,7 @@ class Codec:
     """The spaces, layouts and units of an environment, without its state or its episode: what an agent may keep."""
 
     def __init__(self, microgrid: Microgrid, lookahead: int = 5) -> None:
-        if isinstance(lookahead, bool) or not isinstance(lookahead, Integral) or not 1 <= lookahead <= MAX_LOOKAHEAD:
-            raise ValueError(f"lookahead must be a whole number from 1 to {MAX_LOOKAHEAD}, not {lookahead!r}.")
-        self.microgrid, self.lookahead = microgrid, int(lookahead)
+        self.microgrid, self.lookahead = microgrid, whole_number("lookahead", lookahead, 1, MAX_LOOKAHEAD)
         self.action_layout = layout.action_layout(microgrid)
         self.observation_layout = layout.observation_layout(microgrid, self.lookahead)
         self.constraint_layout = layout.constraint_layout(microgrid)

@@ -41,7 +41,9 @@ class OperatingPoint:
     step: int  # steps taken so far
 
 
-def solve_operating_point(microgrid: Microgrid, model: Model, inputs: Inputs, state: Array, step: int) -> OperatingPoint:
+def solve_operating_point(
+    microgrid: Microgrid, model: Model, inputs: Inputs, state: Array, step: int
+) -> OperatingPoint:
     """The operating point that one row of `inputs` gives, which led to `state`."""
     network, flow = microgrid.network, new_flow(len(model.nodes), 1)
     constraints = np.zeros((1, layout.size(layout.constraint_layout(microgrid))))

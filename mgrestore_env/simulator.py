@@ -12,7 +12,7 @@ from mgrestore_env.episodes import EpisodeSampler, forecast_correction
 from mgrestore_env.microgrid import Microgrid
 from mgrestore_env.operating_point import OperatingPoint, solve_operating_point
 from mgrestore_env.physics.model import build_model
-from mgrestore_env.physics.play import Episodes, observe, play
+from mgrestore_env.physics.play import TRUTH, Episodes, observe, play
 from mgrestore_env.physics.powerflow import LANES, new_flow
 from mgrestore_env.physics.step import Inputs
 from mgrestore_env.workers import run_in_parts, thread_count
@@ -69,6 +69,13 @@ class Simulator:
                 self._threads,
             )
         return out
+
+    def pass_time(self) -> tuple[Array, Array]:
+        """Let a step's weather happen without its physics. Returns it, and what follows the state in the observation."""
+        episodes = self.episodes
+        weather = episodes.series[np.arange(self.count), TRUTH, episodes.step, :-1]
+        episodes.step[:] += 1
+        return weather, self.observation()[:, len(self._start) :]
 
     def observation(self) -> Array:
         """A new array of the present observations."""

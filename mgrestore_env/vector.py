@@ -1,7 +1,6 @@
 """MicrogridRestoration-v0 as a native vector environment. It needs Gymnasium 1.1 or later."""
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import gymnasium as gym
@@ -15,6 +14,7 @@ from mgrestore_env.base import MicrogridBase, MicrogridLike
 from mgrestore_env.codec import checked_action
 from mgrestore_env.env import MicrogridEnv
 from mgrestore_env.episodes import read_options
+from mgrestore_env.errors import whole_number
 from mgrestore_env.operating_point import OperatingPoint
 from mgrestore_env.physics.play import BLACKOUT, COST, REWARD, VIOLATED
 from mgrestore_env.simulator import Simulator
@@ -40,15 +40,13 @@ class MicrogridVectorEnv(MicrogridBase, VectorEnv[Array, Array, Array]):
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
     ) -> None:
-        if isinstance(num_envs, bool) or not isinstance(num_envs, Integral) or num_envs < 1:
-            raise ValueError(f"num_envs must be a whole number of at least 1, not {num_envs!r}.")
+        self.num_envs = whole_number("num_envs", num_envs)
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
             modes = ", ".join(repr(mode.value) for mode in AutoresetMode)
             raise ValueError(f"autoreset_mode must be one of {modes}, not {autoreset_mode!r}.") from None
         self._describe(microgrid, lookahead, split, render_mode)
-        self.num_envs = int(num_envs)
         self.metadata = {**MicrogridEnv.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_action_space, self.single_observation_space = self.codec.action_space, self.codec.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)

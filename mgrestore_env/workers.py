@@ -4,8 +4,8 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from numbers import Integral
 
+from mgrestore_env.errors import whole_number
 from mgrestore_env.physics.powerflow import LANES
 
 # Below this many buses × environments a thread's wake-up costs more than it saves.
@@ -18,9 +18,7 @@ def thread_count(threads: int | None, rows: int, buses: int) -> int:
         limit = os.environ.get("OMP_NUM_THREADS", "")
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         threads = int(limit) if limit.isdecimal() and int(limit) else cores
-    elif isinstance(threads, bool) or not isinstance(threads, Integral) or threads < 1:
-        raise ValueError(f"threads must be a whole number of at least 1, or None, not {threads!r}.")
-    return max(1, min(int(threads), rows // LANES, rows * buses // _WORK_PER_THREAD))
+    return max(1, min(whole_number("threads", threads), rows // LANES, rows * buses // _WORK_PER_THREAD))
 
 
 def run_in_parts(task: Callable[[int, int, int], None], rows: int, parts: int) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,7 @@ from numba import njit
 # environment round alike, to the last bit.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False}
 
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
+_PHYSICS = Path(__file__).parent
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -23,5 +23,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 def entry_point(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk."""
     # Numba only notices changes to the function's own file. The name ties the cache to the files that it calls, too.
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
     return njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+@cache
+def _digest(folder: Path) -> str:
+    """A digest of the physics and of the kernels in `folder`."""
+    physics, neighbours = ([path.read_bytes() for path in sorted(at.glob("*.py"))] for at in (_PHYSICS, folder))
+    return hashlib.sha256(b"".join(physics + [text for text in neighbours if b"@kernel" in text])).hexdigest()[:8]

@@ -96,10 +96,21 @@ def ceiling_kw(source: Any, weather: Array) -> float:
 
 
 @kernel
+def asked_kw(source: Any, action: Array) -> float:
+    """The active power that the action asks of a source."""
+    return source.p_mid + kw_per_action(source, action) * action[source.p_at]
+
+
+@kernel
+def is_capped(source: Any, action: Array, weather: Array) -> bool:
+    """Whether the weather holds a renewable below its setpoint. One with droop is judged by (9) instead."""
+    return source.kind == RENEWABLE and not source.droop and asked_kw(source, action) > ceiling_kw(source, weather)
+
+
+@kernel
 def setpoint_kw(source: Any, action: Array, weather: Array) -> float:
     """What a source delivers at nominal frequency."""
-    asked = source.p_mid + kw_per_action(source, action) * action[source.p_at]
-    return min(asked, ceiling_kw(source, weather)) if source.kind == RENEWABLE and not source.droop else asked
+    return ceiling_kw(source, weather) if is_capped(source, action, weather) else asked_kw(source, action)
 
 
 @kernel

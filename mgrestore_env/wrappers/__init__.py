@@ -1,0 +1,3 @@
+"""Wrappers of the environment."""
+
+__all__: list[str] = []
