@@ -20,6 +20,7 @@ COMMANDS = {
     "check": "validate, summarise and draw a microgrid",
 }
 SWEEPING = ("benchmark", "evaluate", "train")
+USER_ERRORS = (ValueError, OSError, ModuleNotFoundError)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -31,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0 if arguments.help else 2
     try:
         return _dispatch(arguments) or 0
-    except (ValueError, OSError, ModuleNotFoundError) as error:
+    except USER_ERRORS as error:
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
         cause = f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else error

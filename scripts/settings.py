@@ -1,5 +1,6 @@
 """From `conf/<command>.yaml` and key=value overrides to a command's typed `Config`, by Hydra."""
 
+import dataclasses
 import difflib
 import inspect
 import re
@@ -34,6 +35,7 @@ def load(name: str, overrides: Sequence[str] = ()) -> Any:
 def typed(config: DictConfig) -> Any:
     """A composed config as its dataclass, whose own checks then run."""
     with _short_errors([]):
+        _refuse_added_keys(config)
         return OmegaConf.to_object(config)
 
 
@@ -55,8 +57,10 @@ def manual(name: str, overrides: Sequence[str]) -> str:
 @contextmanager
 def hydra_for(name: str, overrides: Sequence[str], *groups: str) -> Iterator[list[str]]:
     """Set Hydra up for a command, and shorten its errors. Yields the overrides, quoted where they need it."""
-    store = ConfigStore.instance()
-    store.store("schema", command(name).Config)
+    module, store = command(name), ConfigStore.instance()
+    if hasattr(module, "register"):
+        module.register(overrides)
+    store.store("schema", module.Config)
     store.store(PRIMARY, {"defaults": ["schema", name, *groups, "_self_"]})
     with initialize_config_module("mgrestore_cli.conf", job_name=name, version_base="1.3"):
         quoted = [_quoted(override) for override in overrides]
@@ -69,9 +73,9 @@ def _quoted(override: str) -> str:
     key, equals, value = override.partition("=")
     if not equals:
         raise ValueError(f"'{override}' is not of the form key=value.")
-    candidates = [override] if value.startswith(("[", "{")) else [override, f"{key}={_string(value)}"]
+    candidates = [override] if value.startswith(("[", "{")) else [override, f"{key}={as_string(value)}"]
     if value.startswith("[") and value.endswith("]"):
-        candidates.append(f"{key}=[{','.join(_string(item.strip()) for item in value[1:-1].split(','))}]")
+        candidates.append(f"{key}=[{','.join(as_string(item.strip()) for item in value[1:-1].split(','))}]")
     for candidate in candidates:
         try:
             OverridesParser.create().parse_overrides([candidate])
@@ -81,7 +85,8 @@ def _quoted(override: str) -> str:
     raise ValueError(f"Cannot read '{override}'; write key=value, key=[a,b] or key={{name:value}}.")
 
 
-def _string(text: str) -> str:
+def as_string(text: str) -> str:
+    """`text` as a quoted value of Hydra's override grammar."""
     return "'" + re.sub(r"(\\*)('|$)", lambda match: match[1] * 2 + ("\\'" if match[2] else ""), text) + "'"
 
 
@@ -124,6 +129,18 @@ def _unknown_key(key: str, overrides: Sequence[str]) -> str:
     nearest = [name for name in known if name.endswith(f".{key}")] or difflib.get_close_matches(key, known, 1, 0.7)
     advice = f"Did you mean '{nearest[0]}'?" if nearest else f"The keys are {', '.join(known)}."
     return f"There is no key '{key}'. {advice}"
+
+
+def _refuse_added_keys(config: DictConfig, prefix: str = "") -> None:
+    """Hydra lets `+key=value` add any key, which would then be ignored without a word."""
+    kind = OmegaConf.get_type(config)
+    if kind is None or not dataclasses.is_dataclass(kind):
+        return
+    for key in map(str, config):
+        if key not in {field.name for field in dataclasses.fields(kind)}:
+            raise ValueError(f"There is no key '{prefix}{key}'.")
+        if isinstance(config[key], DictConfig):
+            _refuse_added_keys(config[key], f"{prefix}{key}.")
 
 
 def _keys(tree: Any, prefix: str = "") -> Iterator[str]:

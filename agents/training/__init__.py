@@ -4,8 +4,23 @@ A learner is a module with a dataclass `Config`, `train(microgrid, config, run)`
 """
 
 from mgrestore_agents.training.checkpoint import Checkpoint, load_checkpoint
+from mgrestore_agents.training.curves import family_costs
 from mgrestore_agents.training.mlp import MLP, mlp_arrays, torch_mlp
+from mgrestore_agents.training.network_agent import NetworkAgent
 from mgrestore_agents.training.ranges import check_range
 from mgrestore_agents.training.run import Run
+from mgrestore_agents.training.runner import LEARNERS, train
 
-__all__ = ["MLP", "Checkpoint", "Run", "check_range", "load_checkpoint", "mlp_arrays", "torch_mlp"]
+__all__ = [
+    "LEARNERS",
+    "MLP",
+    "Checkpoint",
+    "NetworkAgent",
+    "Run",
+    "check_range",
+    "family_costs",
+    "load_checkpoint",
+    "mlp_arrays",
+    "torch_mlp",
+    "train",
+]

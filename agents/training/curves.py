@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mgrestore_env import Array, import_extra
+from mgrestore_env import Array, Codec, import_extra
 
 
 class Curves:
@@ -48,3 +48,8 @@ class Curves:
         if self._writer is not None:
             self._writer.close()
             self._writer = None
+
+
+def family_costs(codec: Codec, excess: Array) -> dict[str, float]:
+    """The positive parts of a constraint vector, summed within each family."""
+    return {family: float(excess[rows].sum()) for family, rows in codec.constraint_layout.items()}

@@ -47,6 +47,14 @@ def torch_mlp(sizes: Sequence[int], activation: str = "tanh") -> Any:
     return nn.Sequential(*layers[:-1])
 
 
-def mlp_arrays(network: Any, name: str = "policy") -> dict[str, Array]:
-    """A copy of the weights of a `torch_mlp`, as `MLP` reads them."""
-    return {f"{name}.{key}": value.detach().cpu().numpy().copy() for key, value in network.state_dict().items()}
+def mlp_arrays(
+    network: Any, name: str = "policy", centre: ArrayLike = 0.0, spread: ArrayLike = 1.0
+) -> dict[str, Array]:
+    """A copy of the weights of a `torch_mlp`, as `MLP` reads them.
+
+    If it was fed (inputs − centre) ÷ spread, that goes into its first layer, and the copy takes the plain inputs.
+    """
+    arrays = {f"{name}.{key}": value.detach().cpu().numpy().copy() for key, value in network.state_dict().items()}
+    arrays[f"{name}.0.weight"] /= np.asarray(spread)
+    arrays[f"{name}.0.bias"] -= (arrays[f"{name}.0.weight"] * np.asarray(centre)).sum(1)
+    return arrays

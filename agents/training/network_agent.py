@@ -1,0 +1,25 @@
+"""An agent that is one network from observation to action."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mgrestore_agents.training.mlp import MLP
+from mgrestore_env import Array, Codec
+
+
+class NetworkAgent:
+    """The network `policy` of a checkpoint, with its outputs clipped to the action space."""
+
+    def __init__(self, codec: Codec, arrays: Mapping[str, Array], activation: str) -> None:
+        self._network, self._shape = MLP(arrays, "policy", activation), codec.observation_space.shape
+
+    def reset(self) -> None:
+        """It has no memory."""
+
+    def act(self, observation: ArrayLike) -> Array:
+        """The action for an observation, or for each of a batch."""
+        if np.shape(observation)[-1:] != self._shape:
+            raise ValueError(f"An observation has shape {self._shape} here, not {np.shape(observation)}.")
+        return self._network(observation).clip(-1, 1)

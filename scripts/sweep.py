@@ -1,0 +1,148 @@
+"""`-m`: one job for each combination of the listed values, through Hydra's joblib, Ray or submitit launcher."""
+
+import os
+import sys
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice, product
+from pathlib import Path
+from typing import Any
+
+import joblib
+import yaml
+from hydra import compose
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import DictConfig, OmegaConf
+from threadpoolctl import threadpool_limits
+
+from mgrestore_cli import settings
+from mgrestore_cli.main import USER_ERRORS
+
+MAX_JOBS = 10_000
+
+
+@dataclass(frozen=True)
+class Job:
+    """How one combination ended."""
+
+    out: Path
+    choices: dict[str, str]  # the value of each swept key
+    results: Any = None
+    error: str | None = None
+
+
+def sweep(name: str, overrides: Sequence[str]) -> int:
+    """Run the jobs, keeping the others when one fails, and return the exit status."""
+    with settings.hydra_for(name, overrides, "sweep") as quoted:
+        swept, combinations = _combinations(quoted)
+        for combination in combinations:  # a bad value should not wait for hours of good runs
+            settings.typed(compose(settings.PRIMARY, combination))
+        config = compose(settings.PRIMARY, combinations[0], return_hydra_config=True)
+        out = Path(config.hydra.sweep.dir).absolute()
+        _check_folder(out, quoted)
+        extra, cores = _launcher_settings(config.hydra.launcher, len(combinations))
+        task = partial(_job, name, swept, cores)
+        extra.append(f"hydra.sweep.dir={settings.as_string(str(out))}")
+        batches = GlobalHydra.instance().hydra.multirun(settings.PRIMARY, task, [*quoted, *extra])  # type: ignore[union-attr]
+    jobs = [job.return_value for batch in batches for job in batch]
+    if hasattr(settings.command(name), "summarise"):
+        settings.command(name).summarise(out, jobs)
+    failed = [job for job in jobs if job.error]
+    for job in failed:
+        print(f"mgrestore {name}: run {job.out.name} ({_label(job.choices)}) failed: {job.error}", file=sys.stderr)
+    return 1 if failed else 0
+
+
+def _job(name: str, swept: Sequence[str], cores: int, config: DictConfig) -> Job:
+    hydra = HydraConfig.get()
+    given = dict(override.split("=", 1) for override in hydra.overrides.task)
+    job = Job(Path(hydra.runtime.output_dir), {key.lstrip("+"): given[key] for key in swept})
+    # A worker may stand elsewhere, and relative paths and the user's modules are meant from where the command ran.
+    if Path(hydra.runtime.cwd).is_dir():
+        os.chdir(hydra.runtime.cwd)
+    module = settings.command(name)
+    try:
+        with _share_of_machine(cores):
+            results = getattr(module, "job", module.run)(replace(settings.typed(config), out=str(job.out)))
+    except USER_ERRORS as error:
+        return replace(job, error=str(error))
+    except Exception as error:
+        traceback.print_exc()
+        return replace(job, error=f"{type(error).__name__}: {error}")
+    if isinstance(results, int) and results:
+        return replace(job, error=f"exit status {results}")
+    print(f"Finished {job.out} ({_label(job.choices)})", flush=True)
+    return replace(job, results=results)
+
+
+@contextmanager
+def _share_of_machine(cores: int) -> Iterator[None]:
+    """Keep a job's thread pools and worker processes within its own cores."""
+    before = {name: os.environ.get(name) for name in ("OMP_NUM_THREADS", "LOKY_MAX_CPU_COUNT")}
+    os.environ.update(dict.fromkeys(before, str(cores)))
+    try:
+        # Inside one of its workers, joblib would otherwise turn a job's own processes into threads.
+        with threadpool_limits(cores), joblib.parallel_config(backend="loky"):
+            yield
+    finally:
+        for name, value in before.items():
+            del os.environ[name]
+            os.environ.update({} if value is None else {name: value})
+
+
+def _launcher_settings(launcher: DictConfig, jobs: int) -> tuple[list[str], int]:
+    """Overrides that this launcher needs, and the cores that it gives each job."""
+    if "n_jobs" in launcher:
+        workers = min(joblib.effective_n_jobs(launcher.n_jobs), jobs)
+        return [f"hydra.launcher.n_jobs={workers}"], max(1, joblib.cpu_count() // workers)
+    if "ray" in launcher:
+        # A sweep has no use for a web server, and should not report to anyone unless it is told to.
+        os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+        chosen = OmegaConf.select(launcher, "ray.init.include_dashboard") is not None
+        cores = OmegaConf.select(launcher, "ray.remote.num_cpus") or 1
+        return [] if chosen else ["++hydra.launcher.ray.init.include_dashboard=false"], max(1, int(cores))
+    return [], launcher.get("cpus_per_task") or 1
+
+
+def _combinations(overrides: Sequence[str]) -> tuple[list[str], list[list[str]]]:
+    """The swept keys, and the overrides of each job."""
+    swept, choices, count = [], [], 1
+    for text, override in zip(overrides, OverridesParser.create().parse_overrides(list(overrides)), strict=True):
+        if not override.is_sweep_override():
+            choices.append([text])
+            continue
+        key = override.get_key_element()
+        if key == "out" or not override.is_discrete_sweep():
+            raise ValueError(f"Cannot sweep '{text}': list values as key=a,b,c, with one out= for all the runs.")
+        values = [f"{key}={value}" for value in islice(override.sweep_string_iterator(), MAX_JOBS + 1)]
+        count *= len(values)
+        if not 0 < count <= MAX_JOBS:
+            raise ValueError(f"A sweep has from 1 to {MAX_JOBS} runs; '{text}' takes it outside that.")
+        swept.append(key)
+        choices.append(values)
+    return swept, [list(combination) for combination in product(*choices)]
+
+
+def _check_folder(out: Path, overrides: Sequence[str]) -> None:
+    """Only the sweep that filled a folder may use it again, to resume."""
+    if not out.exists() or not any(out.iterdir()):
+        return
+    try:
+        before = _identity(yaml.safe_load((out / "multirun.yaml").read_bytes())["hydra"]["overrides"]["task"])
+    except (OSError, yaml.YAMLError, KeyError, TypeError):
+        raise ValueError(f"{out} is not empty; choose another out=.") from None
+    if before != _identity(overrides):
+        raise ValueError(f"{out} holds the sweep `{' '.join(before)}`. Repeat it to resume, or choose another out=.")
+
+
+def _identity(overrides: Sequence[str]) -> list[str]:
+    return [item for item in overrides if not item.lstrip("+").startswith(("out=", "score_episodes=", "hydra"))]
+
+
+def _label(choices: dict[str, str]) -> str:
+    return " ".join(f"{key}={value}" for key, value in choices.items()) or "no swept keys"
