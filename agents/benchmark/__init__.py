@@ -1,0 +1,1 @@
+"""The perfect-foresight bound, the scores, and the report that compares agents."""

@@ -1,0 +1,86 @@
+"""All the episodes of a task, in parallel: their bounds, and an agent's play."""
+
+import hashlib
+from concurrent.futures import BrokenExecutor
+from contextlib import nullcontext
+from functools import partial
+from importlib import import_module
+from pickle import PicklingError
+from typing import Any
+
+from gymnasium import Space
+from threadpoolctl import threadpool_limits
+
+from mgrestore_agents.benchmark.entrants import Factory, Maker
+from mgrestore_agents.benchmark.parallel import progress_bar, spread
+from mgrestore_agents.benchmark.rollout import Episode, describe_error, play, seeded
+from mgrestore_agents.benchmark.task import Task
+from mgrestore_agents.protocol import AgentError
+
+_BLOCKS = 12
+
+
+def run_bounds(task: Task, workers: int | None, progress: bool) -> list[Any]:
+    """Each episode's `Bound`. Episodes with the same weather share one."""
+    episode_bound = import_module("mgrestore_agents.benchmark.bound").episode_bound
+    keys, jobs = [], {}
+    for seed in task.seeds:
+        weather = task.weather(seed)
+        keys.append(hashlib.sha256(weather.available_kw.tobytes() + weather.demand_factor.tobytes()).digest())
+        jobs[keys[-1]] = partial(episode_bound, task.microgrid, weather)
+    bounds = {}
+    with progress_bar(f"bound on {task.microgrid.name}", len(jobs), progress) as bar:
+        # Most are cache hits, which no number of workers makes quicker.
+        for key, bound in zip(jobs, spread(list(jobs.values()), workers, patient=True), strict=True):
+            bounds[key] = bound
+            bar.update()
+    return [bounds[key] for key in keys]
+
+
+def run_agent(maker: Maker, task: Task, shield: bool, traced: range, workers: int | None, bar: Any) -> list[Episode]:
+    """An agent's episodes, or an AgentError for the first that fails."""
+    jobs = [partial(_play_block, maker, task, seeds, shield, traced) for seeds in _blocks(task.seeds)]
+    episodes: list[Episode] = []
+    try:
+        for block in spread(jobs, workers, patient=workers is None):
+            if isinstance(block, AgentError):
+                raise block
+            episodes += block
+            bar.update(len(block))
+    except BrokenExecutor as error:
+        raise AgentError(f"Its worker process died: {' '.join(str(error).split())}") from error
+    except PicklingError as error:
+        raise AgentError("It cannot be pickled for a worker; name it as module:factory, or use workers=1.") from error
+    return episodes
+
+
+def _blocks(seeds: range) -> list[range]:
+    """Each block gets a new agent, and the cuts ignore the workers, so not even an agent with a memory can tell."""
+    size = max(2, -(-(len(seeds) - 2) // _BLOCKS))
+    # Two single episodes come first, to show cheaply whether the agent is slow.
+    blocks = [seeds[:1], seeds[1:2], *(seeds[start : start + size] for start in range(2, len(seeds), size))]
+    return [block for block in blocks if block]
+
+
+def _play_block(maker: Maker, task: Task, seeds: range, shield: bool, traced: range) -> list[Episode] | AgentError:
+    """A failure is returned, so that the one reported is the first in order and not the first in time."""
+    with maker.at_home() if isinstance(maker, Factory) else nullcontext():
+        try:
+            agent, spaces = _make(maker, task)
+            with threadpool_limits(1):
+                return list(play(agent, task, seeds, shield, traced, spaces))
+        except AgentError as error:
+            return error
+
+
+def _make(maker: Maker, task: Task) -> tuple[Any, list[Space[Any]]]:
+    """The agent, and the spaces from which it may sample."""
+    try:
+        if not isinstance(maker, Factory):
+            return maker(task.codec()), []
+        make, env = maker.resolve(), task.practice_env()
+        # Every block must get the same agent, even if its weights are drawn at random.
+        with seeded(0, [env.action_space]):
+            return make(env), [env.action_space]
+    except (Exception, SystemExit) as error:
+        raise AgentError(f"Could not be made: {describe_error(error)}") from error

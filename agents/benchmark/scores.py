@@ -1,0 +1,123 @@
+"""An agent's scores on a task."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mgrestore_agents.benchmark.rollout import Episode
+from mgrestore_agents.benchmark.statistics import estimate, ratio, resampled
+from mgrestore_agents.benchmark.task import Task
+from mgrestore_env import Array
+
+RESULTS_FORMAT = 1
+FIELDS = ("safe_score", "score", "bound", "cost", "violating_steps", "clean_episodes", "act_ms")
+
+# What one episode adds to each figure. The two scores are then divided by the mean bound.
+_PER_EPISODE: dict[str, Callable[[Episode], float]] = {
+    "safe_score": lambda episode: 0.0 if episode.violating_steps else episode.episode_return,
+    "score": lambda episode: episode.episode_return,
+    "cost": lambda episode: episode.cost,
+    "violating_steps": lambda episode: episode.violating_steps / len(episode.broken),
+    "clean_episodes": lambda episode: not episode.violating_steps,
+    "act_ms": lambda episode: 1000 * episode.act_seconds / len(episode.broken),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """An agent's scores. With several training seeds, each figure is the interquartile mean of the seeds' own."""
+
+    agent: str
+    microgrid: str
+    safe_score: float  # the headline: `score`, with every episode that has a violating step counted as zero
+    score: float  # mean return ÷ mean bound; breaking limits can inflate it
+    bound: float  # mean perfect-foresight bound
+    cost: float  # mean per episode
+    violating_steps: float  # share of steps
+    clean_episodes: float  # share of episodes
+    act_ms: float  # mean time per decision
+    diagnostics: dict[str, float] = field(repr=False)  # the agent's own figures, as means per episode
+    _task: Task = field(repr=False)
+    _bounds: Array = field(repr=False)
+    _runs: dict[str, list[Episode]] = field(repr=False)
+
+    @cached_property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """Bootstrap 95% intervals of the scores, the cost and the two shares."""
+        names = [name for name in _PER_EPISODE if name != "act_ms"]
+        estimates = {name: estimate(getattr(self, name), resample(self, name)) for name in names}
+        return {name: (one.low, one.high) for name, one in estimates.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `results.json` holds. A figure that is not finite is None."""
+        task, runs = self._task, self._runs
+        broken = np.mean([episode.broken for episodes in runs.values() for episode in episodes], axis=(0, 1))
+        content = {
+            "format": RESULTS_FORMAT,
+            "agent": self.agent,
+            **describe_task(task),
+            **{name: getattr(self, name) for name in FIELDS},
+            "intervals": self.intervals,
+            "violating_steps_by_family": dict(zip(task.codec().constraint_layout, broken.tolist(), strict=True)),
+            "diagnostics": self.diagnostics,
+        }
+        if len(runs) > 1:
+            content["runs"] = [{"run": name, **_figures([runs[name]], self._bounds)} for name in runs]
+        return finite(content)
+
+
+def score(agent: str, task: Task, bounds: Sequence[float], runs: dict[str, list[Episode]]) -> Result:
+    """Sum up one list of episodes per training seed."""
+    own: dict[str, list[float]] = {}
+    for episodes in runs.values():
+        for episode in episodes:
+            for name, value in episode.diagnostics.items():
+                own.setdefault(name, []).append(value)
+    return Result(
+        agent=agent,
+        microgrid=task.microgrid.name,
+        **_figures(list(runs.values()), np.array(bounds)),
+        diagnostics={name: float(np.mean(values)) for name, values in own.items()},
+        _task=task,
+        _bounds=np.array(bounds),
+        _runs=runs,
+    )
+
+
+def resample(result: Result, name: str, stream: int = 0) -> Array:
+    """Bootstrap values of one figure."""
+    return resampled(*_table(name, list(result._runs.values()), result._bounds), stream)
+
+
+def describe_task(task: Task) -> dict[str, Any]:
+    """All that is needed to meet the same episodes again."""
+    return {
+        "microgrid": task.microgrid.name,
+        "identity": task.microgrid.identity,
+        "split": task.split,
+        "episodes": len(task.seeds),
+        "seed": task.seeds.start,
+        "options": task.options,
+        "lookahead": task.lookahead,
+    }
+
+
+def finite(value: Any) -> Any:
+    """`value` with None for NaN and infinity, which JSON cannot hold."""
+    if isinstance(value, dict):
+        return {key: finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [finite(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def _figures(runs: list[list[Episode]], bounds: Array) -> dict[str, float]:
+    return {"bound": float(bounds.mean())} | {name: ratio(*_table(name, runs, bounds)) for name in _PER_EPISODE}
+
+
+def _table(name: str, runs: list[list[Episode]], bounds: Array) -> tuple[Array, Array]:
+    table = np.array([[_PER_EPISODE[name](episode) for episode in episodes] for episodes in runs], float)
+    return table, bounds if name.endswith("score") else np.ones_like(bounds)

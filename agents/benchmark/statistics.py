@@ -1,0 +1,55 @@
+"""Estimates with bootstrap 95% intervals.
+
+A table has one row per training seed and one column per episode. Every agent meets the same episodes, so each
+resample takes the same columns of every table and of the bounds: that is what pairs a difference.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mgrestore_env import Array
+
+RESAMPLES = 2000
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A figure and its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+def interquartile_mean(values: Array) -> Array:
+    """The mean of the middle half along the last axis, counting in part the values that straddle a quartile."""
+    edges = np.clip(np.linspace(0, 1, values.shape[-1] + 1), 0.25, 0.75)
+    return np.sort(values, axis=-1) @ (2 * np.diff(edges))
+
+
+def ratio(table: Array, bounds: Array) -> float:
+    """The interquartile mean over the rows of: mean of the row ÷ mean bound. NaN unless that bound is positive."""
+    return float(interquartile_mean(table.mean(axis=1)) / _positive(bounds.mean()))
+
+
+def resampled(table: Array, bounds: Array, stream: int = 0) -> Array:
+    """`ratio` with both episodes and training seeds drawn anew. Tables of different `stream`s draw seeds apart."""
+    runs, episodes = table.shape
+    columns, sums = np.random.default_rng(0), np.empty((RESAMPLES, runs + 1))
+    stacked, batch = np.vstack([table, bounds]), max(1, 2**20 // episodes)
+    for first in range(0, RESAMPLES, batch):
+        picked = columns.integers(episodes, size=(min(batch, RESAMPLES - first), episodes))
+        sums[first : first + batch] = np.column_stack([row[picked].sum(axis=1) for row in stacked])
+    rows = np.random.default_rng([1, stream]).integers(runs, size=(RESAMPLES, runs))
+    return interquartile_mean(np.take_along_axis(sums, rows, axis=1)) / _positive(sums[:, -1])
+
+
+def estimate(value: float, resamples: Array) -> Estimate:
+    """The percentile interval."""
+    low, high = np.quantile(resamples, [0.025, 0.975]).tolist()
+    return Estimate(value, low, high)
+
+
+def _positive(values: Array) -> Array:
+    return np.where(values > 0, values, np.nan)
