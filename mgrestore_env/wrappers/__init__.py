@@ -1,3 +1,5 @@
 """Wrappers of the environment."""
 
-__all__: list[str] = []
+from mgrestore_env.wrappers.plan_ahead import PlanAhead
+
+__all__ = ["PlanAhead"]

@@ -1,0 +1,111 @@
+"""A batch of plans played through the physics, and the way back."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mgrestore_env import layout
+from mgrestore_env.arrays import Array
+from mgrestore_env.physics.adjoint import new_adjoint
+from mgrestore_env.physics.model import build_model
+from mgrestore_env.physics.powerflow import LANES, new_flow
+from mgrestore_env.physics.pullback import pull_back
+from mgrestore_env.physics.step import Inputs, Outputs, advance
+from mgrestore_env.plans.codec import PlanCodec
+from mgrestore_env.plans.jacobian import Jacobian, Played, new_scratch, write_jacobian
+from mgrestore_env.plans.terms import Tables, build_tables
+
+
+class Workshop:
+    """What all rollouts of one planner share."""
+
+    def __init__(self, codec: PlanCodec, gamma: float) -> None:
+        self.codec, self.gamma, self.model = codec, gamma, build_model(codec.codec.microgrid)
+        self.flow, self.adjoint = new_flow(len(self.model.nodes), LANES), new_adjoint(len(self.model.nodes), LANES)
+        self.scratch = new_scratch(codec.width)
+        self.rows = layout.size(codec.codec.constraint_layout)
+
+    @cached_property
+    def tables(self) -> Tables:
+        return build_tables(self.codec, self.model)
+
+
+class Rollout:
+    """What `Planner.roll_out` returns.
+
+    `reward` has shape (batch,) and `constraints` (batch, horizon·rows). `state` is where the first step, the one that
+    is applied, leads: the next observation's blocks before `forecast`.
+    """
+
+    def __init__(
+        self, shop: Workshop, state: Array, steps: Array, forecast: Array, steps_left: Array, first: Array | None = None
+    ) -> None:
+        """`steps` and `forecast` have the plan's step as their first axis, as have all private arrays."""
+        horizon, count, _ = steps.shape
+        self._shop, self._steps, self._forecast_first = shop, np.array(steps, order="C"), first is None
+        self._actions, self._weather = shop.codec.actions(self._steps), np.array(forecast, np.float64, order="C")
+        self._states = np.empty((horizon + 1, *state.shape))
+        self._rewards, self._limits = np.empty((horizon, count)), np.empty((horizon, count, shop.rows))
+        self._states[0] = state
+        if first is not None:
+            self._weather[0] = first
+        for k in range(horizon):
+            advance(shop.model, shop.flow, self._inputs(k), self._outputs(k), 0, count)
+        self._within = np.arange(horizon)[:, None] < steps_left
+        self._discount = shop.gamma ** np.arange(horizon)[:, None] * self._within
+        own = shop.codec.own_constraints(self._steps, forecast)
+        constraints = np.empty((count, horizon, shop.rows + own.shape[-1]))
+        constraints[..., : shop.rows], constraints[..., shop.rows :] = self._limits.swapaxes(0, 1), own.swapaxes(0, 1)
+        constraints[~self._within.T, : shop.rows] = -1.0
+        self.reward: Array = (self._discount * self._rewards).sum(axis=0)
+        self.constraints: Array = constraints.reshape(count, -1)
+        self.state: Array = self._states[1].copy()
+
+    def pull_back(
+        self, reward: ArrayLike = 0.0, constraints: ArrayLike = 0.0, state: ArrayLike = 0.0
+    ) -> tuple[Array, Array]:
+        """From a scalar's gradients in the three results to its gradients in each observation and in each plan."""
+        shop, codec, (horizon, count, _) = self._shop, self._shop.codec, self._steps.shape
+        seeds = np.broadcast_to(np.asarray(constraints, np.float64), self.constraints.shape)
+        seeds = seeds.reshape(count, horizon, -1).swapaxes(0, 1)
+        rewards = self._discount * np.broadcast_to(reward, count)
+        states, actions, weather = (np.zeros_like(array) for array in (self._states, self._actions, self._weather))
+        states[1] = state
+        for k in reversed(range(horizon)):
+            limits = np.multiply(seeds[k, :, : shop.rows], self._within[k, :, None], order="C")
+            given, found = Outputs(states[k + 1], rewards[k], limits), Inputs(states[k], actions[k], weather[k])
+            pull_back(shop.model, shop.flow, shop.adjoint, self._inputs(k), self._outputs(k), given, found, 0, count)
+        steps = codec._pull_actions(self._steps, actions) + codec._pull_own_constraints(self._steps, seeds)
+        weather[0] *= self._forecast_first
+        curtailment = seeds[..., codec.constraint_layout["curtailment"]]
+        weather[..., : curtailment.shape[-1]] -= curtailment
+        observation = np.hstack([states[0], *weather, np.zeros((count, 2))])
+        return observation, steps.swapaxes(0, 1).reshape(count, -1)
+
+    def jacobian(self, rows: ArrayLike) -> Jacobian:
+        """Each plan's gradient of its reward and of the constraints where the boolean vector `rows` is true."""
+        chosen, shop = np.asarray(rows), self._shop
+        if chosen.dtype != bool or chosen.shape != self.constraints.shape[1:]:
+            raise ValueError(
+                f"rows must be {self.constraints.shape[1]} booleans, not {chosen.dtype} with shape {chosen.shape}."
+            )
+        terms = shop.tables.terms[chosen[shop.tables.terms["row"]]]
+        offsets = np.concatenate([[0], np.cumsum(terms["entries"])])
+        starts = offsets[np.searchsorted(terms["row"], np.append(np.flatnonzero(chosen), len(chosen)))]
+        horizon, count, width = self._steps.shape
+        reward, values = np.empty((count, horizon * width)), np.empty((offsets[-1], count))
+        jacobian = Jacobian(reward, starts, np.empty(offsets[-1], np.int64), values)
+        lit = self._limits[..., -1] <= 0
+        played = Played(self._steps, self._discount, lit, lit & self._within)
+        tables = Tables(shop.tables.columns, terms)
+        for k in range(horizon):
+            memory = shop.model, shop.flow, shop.adjoint, shop.scratch
+            write_jacobian(*memory, tables, offsets, played, self._inputs(k), self._outputs(k), k, jacobian)
+        return jacobian
+
+    def _inputs(self, k: int) -> Inputs:
+        return Inputs(self._states[k], self._actions[k], self._weather[k])
+
+    def _outputs(self, k: int) -> Outputs:
+        return Outputs(self._states[k + 1], self._rewards[k], self._limits[k])
