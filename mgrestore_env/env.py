@@ -135,7 +135,8 @@ class MicrogridEnv(MicrogridBase, gym.Env[Array, Array]):
         self._simulator.reset(np.zeros(1, np.int64), [self.np_random], renewable_factor, observation)
         self._steps_left = self.microgrid.steps
         constraints = self._simulator.blank_constraints()[0]
-        return observation[0], {"cost": 0.0, "constraints": constraints, "violated": False, "blackout": False}
+        cost = np.float64(0.0)  # a float that also has the dtype which TorchRL reads from `info`
+        return observation[0], {"cost": cost, "constraints": constraints, "violated": False, "blackout": False}
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Apply one step's setpoints."""
@@ -144,6 +145,7 @@ class MicrogridEnv(MicrogridBase, gym.Env[Array, Array]):
         observation, constraints, verdict = self._simulator.step(checked_action(action, self._action_shape))
         self._steps_left -= 1
         (reward,), (cost,), (violated,), (blackout,) = verdict.tolist()
+        cost = np.float64(cost)
         info = {"cost": cost, "constraints": constraints[0], "violated": violated > 0, "blackout": blackout > 0}
         return observation[0], reward, not self._steps_left, False, info
 
