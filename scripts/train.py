@@ -16,7 +16,8 @@ from typing import Any
 
 from hydra.core.config_store import ConfigStore
 
-from mgrestore_agents.training import LEARNERS, train
+from mgrestore_agents.registry import LEARNERS
+from mgrestore_agents.training import train
 from mgrestore_agents.training.runner import learner
 
 
@@ -30,6 +31,7 @@ class Config:
     lookahead: int
     score_episodes: int
     threads: int
+    workers: int | None
     out: str
 
 

@@ -9,10 +9,9 @@ from mgrestore_agents.training.mlp import MLP, mlp_arrays, torch_mlp
 from mgrestore_agents.training.network_agent import NetworkAgent
 from mgrestore_agents.training.ranges import check_range
 from mgrestore_agents.training.run import Run
-from mgrestore_agents.training.runner import LEARNERS, train
+from mgrestore_agents.training.runner import train
 
 __all__ = [
-    "LEARNERS",
     "MLP",
     "Checkpoint",
     "NetworkAgent",

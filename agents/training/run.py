@@ -29,10 +29,18 @@ class Run:
     """
 
     def __init__(
-        self, out: str | os.PathLike[str], agent: str, codec: Codec, config: Any, seed: int = 0, progress: bool = True
+        self,
+        out: str | os.PathLike[str],
+        agent: str,
+        codec: Codec,
+        config: Any,
+        seed: int = 0,
+        progress: bool = True,
+        workers: int | None = None,
     ) -> None:
         self.out, self.agent, self.codec, self.seed = Path(out), agent, codec, seed
         self.lookahead = codec.lookahead
+        self.workers = workers  # processes that a learner may start; None is one per core
         self.curves = Curves(self.out / "tensorboard")
         self.curves.load_state_dict({})
         self._config, self._progress = asdict(config), progress

@@ -15,14 +15,15 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from mgrestore_agents.benchmark.evaluation import evaluate
 from mgrestore_agents.files import write_atomically
+from mgrestore_agents.registry import LEARNERS
 from mgrestore_agents.training.checkpoint import CHECKPOINT_FILE
 from mgrestore_agents.training.folder import CURVES_FILE, FORMAT, RESULTS_FILE, claimed
 from mgrestore_agents.training.ranges import check_range
 from mgrestore_agents.training.run import Run
 from mgrestore_env import Codec, Microgrid, import_extra, load_microgrid
 
-LEARNERS = ("cpo", "bfl", "apg", "ppo_lagrangian")
 SCORES = ("safe_score", "score", "cost", "violating_steps", "clean_episodes", "bound", "act_ms")
 
 
@@ -43,6 +44,7 @@ def train(
     lookahead: int = 5,
     score_episodes: int = 20,
     threads: int = 1,
+    workers: int | None = None,
     progress: bool = True,
 ) -> dict[str, Any]:
     """Train `agent` into the folder `out`, and return what is written to its `results.json`.
@@ -50,9 +52,9 @@ def train(
     `config` is the agent's `Config`. Called again with the same arguments, it resumes a killed run and does not
     repeat a finished one. The scores are of the *training* split, since they serve to choose among runs.
     """
-    numbers = SimpleNamespace(seed=seed, score_episodes=score_episodes, threads=threads)
+    numbers = SimpleNamespace(seed=seed, score_episodes=score_episodes, threads=threads, workers=workers)
     check_range(numbers, "seed", "score_episodes", at_least=0, at_most=2**32 - 1)
-    check_range(numbers, "threads", at_least=1, at_most=1024)
+    check_range(numbers, "threads", "workers", at_least=1, at_most=1024)
     module, codec, out = learner(agent), Codec(load_microgrid(microgrid), lookahead), Path(out)
     config = module.Config() if config is None else config
     if not isinstance(config, module.Config):
@@ -69,13 +71,13 @@ def train(
     with _torch(seed, threads), claimed(out, settings):
         results = _finished(out)
         if results is None:
-            training = _learn(module, config, Run(out, agent, codec, config, seed, progress))
+            training = _learn(module, config, Run(out, agent, codec, config, seed, progress, workers))
             results = {"format": FORMAT, "agent": agent, "microgrid": codec.microgrid.name, "seed": int(seed)}
             results |= {"training": training, "split": "train", "episodes": 0}
             write_atomically(out / RESULTS_FILE, json.dumps(results, indent=2) + "\n")
         shutil.rmtree(out / "state", ignore_errors=True)
         if score_episodes and results["episodes"] != score_episodes:
-            results |= _score(module.make(codec, out / CHECKPOINT_FILE), codec, score_episodes, progress)
+            results |= _score(module.make(codec, out / CHECKPOINT_FILE), codec, score_episodes, workers, progress)
             write_atomically(out / RESULTS_FILE, json.dumps(results, indent=2) + "\n")
     return results
 
@@ -92,10 +94,10 @@ def _learn(module: ModuleType, config: Any, run: Run) -> dict[str, float]:
     return {name: round(value, 2) for name, value in run.elapsed().items()}
 
 
-def _score(agent: Any, codec: Codec, episodes: int, progress: bool) -> dict[str, Any]:
-    from mgrestore_agents import evaluate
-
-    result = evaluate(agent, microgrid=codec.microgrid, episodes=episodes, seed=0, split="train")
+def _score(agent: Any, codec: Codec, episodes: int, workers: int | None, progress: bool) -> dict[str, Any]:
+    result = evaluate(
+        agent, codec.microgrid, episodes, split="train", lookahead=codec.lookahead, workers=workers, progress=progress
+    )
     return {"episodes": episodes} | {name: getattr(result, name) for name in SCORES}
 
 
