@@ -1,0 +1,53 @@
+"""Solving one cvxpy problem again and again with Clarabel."""
+
+import cvxpy as cp
+import numpy as np
+
+# The problem is scaled by hand; Clarabel's own scaling costs it half as many iterations again. Refining each linear
+# solve is seldom needed. The later settings are tried when the first do not converge.
+_ACCURACY = {"tol_feas": 1e-7, "tol_gap_rel": 1e-7, "tol_gap_abs": 1e-7, "max_threads": 1}
+ATTEMPTS = (
+    _ACCURACY | {"equilibrate_enable": False, "iterative_refinement_enable": False},
+    _ACCURACY | {"equilibrate_enable": False},
+    _ACCURACY,
+)
+
+
+class NoPlanError(RuntimeError):
+    """The solver found no plan. `infeasible` says that it proved there is none."""
+
+    def __init__(self, status: str) -> None:
+        super().__init__(status)
+        self.infeasible = status.endswith("PrimalInfeasible")
+
+
+class Solver:
+    """Gives a problem's variables their best values for its parameters' present ones.
+
+    cvxpy compiles the problem at the first solve. `Problem.solve` would also unpack every dual value and evaluate the
+    objective, which on a small feeder takes half as long as the solver does.
+    """
+
+    def __init__(self, problem: cp.Problem) -> None:
+        self.seconds = 0.0  # by Clarabel's own clock
+        self._problem, self._variables = problem, problem.variables()
+
+    def solve(self) -> None:
+        """Solve from a cold start, so that a plan never depends on what was solved before."""
+        data, chain, _ = self._problem.get_problem_data(cp.CLARABEL, enforce_dpp=True)
+        solutions = {}
+        for settings in ATTEMPTS:
+            solution = chain.solve_via_data(self._problem, data, warm_start=False, solver_opts=dict(settings))
+            self.seconds += solution.solve_time
+            solutions[status := str(solution.status)] = solution
+            if status == "Solved":
+                break
+            if status == "PrimalInfeasible":
+                raise NoPlanError(status)
+        # "Almost" is within 1e-4, a tenth of the environment's tolerance.
+        best = solutions.get("Solved") or solutions.get("AlmostSolved")
+        if best is None:
+            raise NoPlanError(status)
+        values = data[cp.settings.PARAM_PROB].split_solution(np.array(best.x))
+        for variable in self._variables:
+            variable.save_value(values[variable.id])
