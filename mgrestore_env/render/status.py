@@ -1,0 +1,74 @@
+"""What both kinds of diagram say about an operating point."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from mgrestore_env.arrays import Array
+from mgrestore_env.devices import Renewable, Source, Turbine
+from mgrestore_env.microgrid import Microgrid
+from mgrestore_env.operating_point import OperatingPoint
+from mgrestore_env.physics.step import TOLERANCE
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A broken limit. That of a line stands at the bus which it feeds; frequency and blackout have no bus."""
+
+    family: str
+    bus: int | None
+
+
+def violations(microgrid: Microgrid, point: OperatingPoint, families: Mapping[str, slice]) -> list[Violation]:
+    """The limits that this step broke, each family at most once per bus."""
+    network = microgrid.network
+    fed = np.argsort(network.tree.line)[1:]
+
+    def buses(items: tuple) -> list[int]:
+        return [network.bus_index[item.bus] for item in items]
+
+    places = {
+        "voltage": list(range(len(network.buses))),
+        "current": fed[np.isfinite(network.tree.max_current[fed])].tolist(),
+        "active_power": buses(microgrid.sources),
+        "ramp": buses(microgrid.turbines),
+        "fuel": buses(microgrid.turbines),
+        "storage_energy": buses(microgrid.storage),
+        "reactive_power": buses(microgrid.sources),
+        "pickup_drop": buses(network.loads),
+    }
+    found = [
+        Violation(family, places[family][row % len(places[family])] if family in places else None)
+        for family, rows in families.items()
+        for row in np.flatnonzero(point.constraints[rows] > TOLERANCE).tolist()
+    ]
+    return list(dict.fromkeys(found))
+
+
+def headline(microgrid: Microgrid, point: OperatingPoint) -> str:
+    """The step, the load served and the frequency."""
+    served = f"{point.load_kva.real.sum():,.0f} of {microgrid.demand_kw:,.0f} kW served, {point.frequency_hz:.2f} Hz"
+    return f"{microgrid.name}, step {point.step} of {microgrid.steps}: {'BLACKOUT' if point.blackout else served}"
+
+
+def verdict(microgrid: Microgrid, broken: list[Violation], most: int = 3) -> str:
+    """Each broken family, with the first few of its buses."""
+    parts = []
+    for family in dict.fromkeys(violation.family for violation in broken):
+        names = [
+            microgrid.network.buses[one.bus].name for one in broken if one.family == family and one.bus is not None
+        ]
+        where = f"{len(names)} buses" if len(names) > most else ", ".join(names)
+        parts.append(f"{family} at {where}" if names else family)
+    return f"Violated: {'; '.join(parts)}" if parts else "No limit is violated"
+
+
+def kind(source: Source) -> str:
+    """turbine, battery, wind or solar."""
+    return source.kind if isinstance(source, Renewable) else "turbine" if isinstance(source, Turbine) else "battery"
+
+
+def source_kva(point: OperatingPoint) -> Array:
+    """What each of `Microgrid.sources` delivers."""
+    return np.concatenate([point.turbine_kva, point.storage_kva, point.renewable_kva])

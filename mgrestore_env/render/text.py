@@ -1,0 +1,62 @@
+"""The one-line diagram for a terminal."""
+
+from collections.abc import Iterator, Mapping
+
+from mgrestore_env.microgrid import Microgrid
+from mgrestore_env.network import Network
+from mgrestore_env.operating_point import OperatingPoint
+from mgrestore_env.render.placement import branches
+from mgrestore_env.render.status import headline, kind, source_kva, verdict, violations
+
+_GREY, _YELLOW, _GREEN, _RED, _CYAN = 90, 33, 32, 31, 36
+_BAR = 10
+
+
+def describe(microgrid: Microgrid, point: OperatingPoint, families: Mapping[str, slice]) -> str:
+    """One row per bus, in ANSI colours: its voltage, its load's pickup, its sources and the limits broken there."""
+    network, broken = microgrid.network, violations(microgrid, point, families)
+    loads = {
+        network.bus_index[load.bus]: _pickup(share) for load, share in zip(network.loads, point.pickup, strict=True)
+    }
+    notes: list[list[str]] = [[] for _ in network.buses]
+    for source, kva in zip(microgrid.sources, source_kva(point), strict=True):
+        text = f"{kind(source)}{' (droop)' * bool(source.droop)} {kva.real:.1f} kW {kva.imag:+.1f} kvar"
+        notes[network.bus_index[source.bus]].append(_coloured(text, _CYAN))
+    for violation in broken:
+        if violation.bus is not None:
+            notes[violation.bus].append(_coloured(f"! {violation.family}", _RED))
+    rows = [(bus, _printable(prefix + network.buses[bus].name)) for bus, prefix in _outline(network)]
+    width = max(len(label) for _, label in rows)
+    lines = [
+        "  ".join(
+            [f"{label:<{width}}", f"{point.voltage_pu[bus]:.4f} pu", loads.get(bus, " " * (_BAR + 5)), *notes[bus]]
+        )
+        for bus, label in rows
+    ]
+    ending = _coloured(_printable(verdict(microgrid, broken)), _RED if broken else _GREEN)
+    return "\n".join([_printable(headline(microgrid, point)), *map(str.rstrip, lines), ending, ""])
+
+
+def _outline(network: Network) -> Iterator[tuple[int, str]]:
+    """Each bus with the lines drawn before it. Only laterals are indented, so the width grows as log(buses)."""
+    children = branches(network)
+    waiting = [(int(network.tree.order[0]), "", "")]
+    while waiting:
+        bus, prefix, below = waiting.pop()
+        yield bus, f"{prefix}o "
+        waiting += [(trunk, below, below) for trunk in children[bus][:1]]
+        waiting += [(lateral, f"{below}+-", f"{below}| ") for lateral in children[bus][1:]]
+
+
+def _pickup(share: float) -> str:
+    colour = _GREY if share < 0.005 else _YELLOW if share < 0.995 else _GREEN
+    return _coloured(f"{'#' * round(_BAR * share):.<{_BAR}} {share:4.0%}", colour)
+
+
+def _coloured(text: str, colour: int) -> str:
+    return f"\x1b[{colour}m{text}\x1b[0m"
+
+
+def _printable(text: str) -> str:
+    """Names come from users' files, and must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
