@@ -7,14 +7,20 @@ gradient, which serves every row on active power; only a row on a voltage or a c
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mgrestore_env.arrays import Array
-from mgrestore_env.physics.adjoint import Adjoint, clear, solve_adjoint
+from mgrestore_env.physics.adjoint import Adjoint, clear, new_adjoint, solve_adjoint
 from mgrestore_env.physics.jit import entry_point, kernel
+from mgrestore_env.physics.lanes import LANES, get, lane_records, put, where_at_least
 from mgrestore_env.physics.model import TURBINE, Model
-from mgrestore_env.physics.powerflow import LANES, Flow, lane_records
-from mgrestore_env.physics.pullback import _restore_solution as restore_solution
+from mgrestore_env.physics.powerflow import Flow, new_flow
+from mgrestore_env.physics.pullback import restore_solution
 from mgrestore_env.physics.step import Inputs, Outputs, delivered, demand_factor, is_capped, stock_per_kw
 from mgrestore_env.plans.terms import ACTIVE, ENTRY, PHYSICS, PICKUP, Tables
+
+_TINY = 1e-300
+VALUE = np.dtype([("value", "f8", (LANES,))], align=True)
 
 
 class Jacobian(NamedTuple):
@@ -39,47 +45,58 @@ class Played(NamedTuple):
     judged: Array
 
 
-def new_scratch(width: int) -> Array:
-    """Per entry of a step: the slopes of its setpoint, of its bus's demand and of the frequency."""
-    return lane_records(width, "setpoint demand_p demand_q f weight", LANES)
+class Memory(NamedTuple):
+    """`scratch` holds, for each entry of a step, the slopes of its setpoint, its bus's demand and the frequency."""
+
+    flow: Flow
+    adjoint: Adjoint
+    scratch: Array
+
+
+class Sheet(NamedTuple):
+    """Where one step's terms go in a `Jacobian`. Here `values` has one record of lanes per block of plans."""
+
+    step: int
+    offsets: Array
+    reward: Array
+    columns: Array
+    values: Array
+
+
+def new_memory(buses: int, width: int) -> Memory:
+    """Memory for plan steps of `width` entries."""
+    scratch = lane_records(width, "setpoint demand_p demand_q f weight", LANES)
+    return Memory(new_flow(buses, LANES), new_adjoint(buses, LANES), scratch)
 
 
 @entry_point
 def write_jacobian(
-    model: Model,
-    flow: Flow,
-    adjoint: Adjoint,
-    scratch: Array,
-    tables: Tables,
-    offsets: Array,
-    played: Played,
-    inputs: Inputs,
-    outputs: Outputs,
-    step: int,
-    jacobian: Jacobian,
+    model: Model, memory: Memory, tables: Tables, played: Played, inputs: Inputs, outputs: Outputs, sheet: Sheet
 ) -> None:
-    """Write the entries that stand in one step of the plans."""
+    """Write the entries that stand in step `sheet.step` of the plans. `tables.terms` are those of that step."""
+    step, width = sheet.step, len(tables.columns)
     for start in range(0, len(inputs.state), LANES):
         lanes = min(LANES, len(inputs.state) - start)
-        restore_solution(model, flow, inputs, outputs, start, lanes)
+        restore_solution(model, memory.flow, inputs, outputs, start, lanes)
         for lane in range(lanes):
             row = start + lane
-            _slopes(model, tables.columns, scratch, lane, played.steps[step, row], _row(inputs, row))
-        _frequency_slopes(model, flow, adjoint, scratch, tables.columns, lanes)
+            _slopes(model, tables.columns, memory.scratch, lane, played.steps[step, row], _row(inputs, row))
+        _frequency_slopes(model, memory, tables.columns)
         for lane in range(lanes):
             row = start + lane
-            weight = played.discount[step, row] * played.lit[step, row]
-            gradient = jacobian.reward[row, step * len(scratch) :]
-            _reward_gradient(model, flow, scratch, tables.columns, lane, _row(inputs, row), weight, gradient)
+            weight, gradient = played.discount[step, row] * played.lit[step, row], sheet.reward[row, step * width :]
+            _reward_gradient(model, memory, tables.columns, lane, _row(inputs, row), weight, gradient)
         for number in range(len(tables.terms)):
-            term, at = tables.terms[number], offsets[number]
-            if term.step != step:
-                continue
+            term, at = tables.terms[number], sheet.offsets[number]
             if term.kind == PHYSICS:
-                _weigh(model, flow, term, played, inputs, start, lanes, scratch[0].weight)
-                _write_physics(model, flow, adjoint, scratch, tables.columns, term, jacobian, at, start, lanes)
+                _weigh(model, memory, term, played, inputs, start, lanes)
+                _write_physics(
+                    model, memory, tables.columns, term, sheet.columns[at:], sheet.values[at:, start // LANES]
+                )
             else:
-                _write_own(term, played.steps[step], jacobian, at, start, lanes)
+                _write_own(
+                    term, played.steps[step, start:], sheet.columns[at:], sheet.values[at:, start // LANES], lanes
+                )
 
 
 @kernel
@@ -107,15 +124,17 @@ def _slopes(model: Model, columns: Array, scratch: Array, lane: int, entries: Ar
 
 
 @kernel
-def _frequency_slopes(model: Model, flow: Flow, adjoint: Adjoint, scratch: Array, columns: Array, lanes: int) -> None:
-    clear(adjoint, lanes)
-    for k in range(lanes):
-        adjoint.island[0].f[k] = 1.0
-    solve_adjoint(model.nodes, flow, adjoint, lanes)
+def _frequency_slopes(model: Model, memory: Memory, columns: Array) -> None:
+    clear(memory.adjoint)
+    put(memory.adjoint.island[0].f, 1.0)
+    solve_adjoint(model.nodes, memory.flow, memory.adjoint)
     for at in range(len(columns)):
-        here, bar = scratch[at], adjoint.nodes[columns[at].node]
-        for k in range(lanes):
-            here.f[k] = bar.p[k] * here.demand_p[k] + bar.q[k] * here.demand_q[k]
+        put(memory.scratch[at].f, _through_network(memory.adjoint.nodes[columns[at].node], memory.scratch[at]))
+
+
+@kernel
+def _through_network(bar: Any, slopes: Any) -> Any:
+    return get(bar.p) * get(slopes.demand_p) + get(bar.q) * get(slopes.demand_q)
 
 
 @kernel
@@ -127,9 +146,9 @@ def _marginal_cost(model: Model, flow: Flow, number: int, lane: int, now: Inputs
 
 @kernel
 def _reward_gradient(
-    model: Model, flow: Flow, scratch: Array, columns: Array, lane: int, now: Inputs, weight: float, gradient: Array
+    model: Model, memory: Memory, columns: Array, lane: int, now: Inputs, weight: float, gradient: Array
 ) -> None:
-    per_f = 0.0
+    flow, scratch, per_f = memory.flow, memory.scratch, 0.0
     for number in range(len(model.sources)):
         if model.sources[number].droop:
             per_f += _marginal_cost(model, flow, number, lane, now) * model.sources[number].kw_per_hz
@@ -143,61 +162,48 @@ def _reward_gradient(
 
 
 @kernel
-def _weigh(
-    model: Model, flow: Flow, term: Any, played: Played, inputs: Inputs, start: int, lanes: int, weight: Array
-) -> None:
+def _weigh(model: Model, memory: Memory, term: Any, played: Played, inputs: Inputs, start: int, lanes: int) -> None:
     """The term's factor in each lane."""
-    lit, judged, scale = played.lit[term.step, start:], played.judged[term.judged_at, start:], term.scale
+    weight = memory.scratch[0].weight
     for k in range(lanes):
-        weight[k] = scale if lit[k] & judged[k] else 0.0
+        weight[k] = term.scale if played.lit[term.step, start + k] & played.judged[term.judged_at, start + k] else 0.0
     if term.stock >= 0:
         source = model.sources[term.stock]
         for k in range(lanes):
-            weight[k] *= stock_per_kw(source, delivered(source, flow, k, _row(inputs, start + k))[0])
+            weight[k] *= stock_per_kw(source, delivered(source, memory.flow, k, _row(inputs, start + k))[0])
 
 
 @kernel
-def _write_physics(
-    model: Model,
-    flow: Flow,
-    adjoint: Adjoint,
-    scratch: Array,
-    columns: Array,
-    term: Any,
-    jacobian: Jacobian,
-    at: int,
-    start: int,
-    lanes: int,
-) -> None:
-    weight, per_f, solved = scratch[0].weight, term.per_f, term.per_v != 0 or term.per_i != 0
+def _write_physics(model: Model, memory: Memory, columns: Array, term: Any, places: Array, values: Array) -> None:
+    weight, per_f, solved = get(memory.scratch[0].weight), term.per_f, term.per_v != 0 or term.per_i != 0
     if solved:
-        _solve_for(model, flow, adjoint, term, lanes)
+        _solve_for(model, memory, term)
+    first, second, offset = term.first, term.second, term.step * len(columns)
     for entry in range(term.entries):
-        column = entry if solved or per_f else term.second if entry else term.first
-        here, bar, values = scratch[column], adjoint.nodes[columns[column].node], jacobian.values[at + entry, start:]
-        direct = 1.0 if column in (term.first, term.second) else 0.0
-        jacobian.columns[at + entry] = term.step * len(columns) + column
-        for k in range(lanes):
-            network = bar.p[k] * here.demand_p[k] + bar.q[k] * here.demand_q[k] if solved else per_f * here.f[k]
-            # After a blackout the solution may be NaN, which a zero weight would not hide.
-            values[k] = weight[k] * (direct * here.setpoint[k] + network) if weight[k] else 0.0
+        column = entry if solved or per_f else second if entry else first
+        here = memory.scratch[column]
+        slope = _through_network(memory.adjoint.nodes[columns[column].node], here) if solved else per_f * get(here.f)
+        if column == first or column == second:  # noqa: SIM109
+            slope = slope + get(here.setpoint)
+        places[entry] = offset + column
+        # After a blackout the solution may be NaN, which a zero weight would not hide.
+        put(values[entry].value, where_at_least(abs(weight), _TINY, weight * slope, 0.0))
 
 
 @kernel
-def _solve_for(model: Model, flow: Flow, adjoint: Adjoint, term: Any, lanes: int) -> None:
+def _solve_for(model: Model, memory: Memory, term: Any) -> None:
     """The adjoint of a voltage's or a current's magnitude."""
-    clear(adjoint, lanes)
-    here, bar = flow.nodes[term.node], adjoint.nodes[term.node]
-    for k in range(lanes):
-        bar.v[k] = term.per_v / (2 * math.sqrt(here.v[k]))
-        bar.l[k] = term.per_i / (2 * math.sqrt(here.l[k])) if here.l[k] > 0 else 0.0
-    solve_adjoint(model.nodes, flow, adjoint, lanes)
+    clear(memory.adjoint)
+    here, bar = memory.flow.nodes[term.node], memory.adjoint.nodes[term.node]
+    put(bar.v, 0.5 * term.per_v / math.sqrt(get(here.v)))
+    put(bar.l, where_at_least(get(here.l), _TINY, 0.5 * term.per_i / math.sqrt(get(here.l)), 0.0))
+    solve_adjoint(model.nodes, memory.flow, memory.adjoint)
 
 
 @kernel
-def _write_own(term: Any, steps: Array, jacobian: Jacobian, at: int, start: int, lanes: int) -> None:
+def _write_own(term: Any, steps: Array, places: Array, values: Array, lanes: int) -> None:
     for entry in range(term.entries):
         column, other = (term.second, term.first) if entry else (term.first, term.second)
-        jacobian.columns[at + entry] = term.step * steps.shape[1] + column
-        for row in range(start, start + lanes):
-            jacobian.values[at + entry, row] = term.scale if term.kind == ENTRY else 0.25 * (steps[row, other] + 1)
+        places[entry] = term.step * steps.shape[1] + column
+        for k in range(lanes):
+            values[entry].value[k] = term.scale if term.kind == ENTRY else 0.25 * (steps[k, other] + 1)

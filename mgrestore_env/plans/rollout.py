@@ -7,13 +7,12 @@ from numpy.typing import ArrayLike
 
 from mgrestore_env import layout
 from mgrestore_env.arrays import Array
-from mgrestore_env.physics.adjoint import new_adjoint
+from mgrestore_env.physics.lanes import LANES
 from mgrestore_env.physics.model import build_model
-from mgrestore_env.physics.powerflow import LANES, new_flow
 from mgrestore_env.physics.pullback import pull_back
 from mgrestore_env.physics.step import Inputs, Outputs, advance
 from mgrestore_env.plans.codec import PlanCodec
-from mgrestore_env.plans.jacobian import Jacobian, Played, new_scratch, write_jacobian
+from mgrestore_env.plans.jacobian import VALUE, Jacobian, Played, Sheet, new_memory, write_jacobian
 from mgrestore_env.plans.terms import Tables, build_tables
 
 
@@ -22,8 +21,7 @@ class Workshop:
 
     def __init__(self, codec: PlanCodec, gamma: float) -> None:
         self.codec, self.gamma, self.model = codec, gamma, build_model(codec.codec.microgrid)
-        self.flow, self.adjoint = new_flow(len(self.model.nodes), LANES), new_adjoint(len(self.model.nodes), LANES)
-        self.scratch = new_scratch(codec.width)
+        self.memory = new_memory(len(self.model.nodes), codec.width)
         self.rows = layout.size(codec.codec.constraint_layout)
 
     @cached_property
@@ -51,7 +49,7 @@ class Rollout:
         if first is not None:
             self._weather[0] = first
         for k in range(horizon):
-            advance(shop.model, shop.flow, self._inputs(k), self._outputs(k), 0, count)
+            advance(shop.model, shop.memory.flow, self._inputs(k), self._outputs(k), 0, count)
         self._within = np.arange(horizon)[:, None] < steps_left
         self._discount = shop.gamma ** np.arange(horizon)[:, None] * self._within
         own = shop.codec.own_constraints(self._steps, forecast)
@@ -71,11 +69,11 @@ class Rollout:
         seeds = seeds.reshape(count, horizon, -1).swapaxes(0, 1)
         rewards = self._discount * np.broadcast_to(reward, count)
         states, actions, weather = (np.zeros_like(array) for array in (self._states, self._actions, self._weather))
-        states[1] = state
+        states[1], (flow, adjoint, _) = state, shop.memory
         for k in reversed(range(horizon)):
             limits = np.multiply(seeds[k, :, : shop.rows], self._within[k, :, None], order="C")
             given, found = Outputs(states[k + 1], rewards[k], limits), Inputs(states[k], actions[k], weather[k])
-            pull_back(shop.model, shop.flow, shop.adjoint, self._inputs(k), self._outputs(k), given, found, 0, count)
+            pull_back(shop.model, flow, adjoint, self._inputs(k), self._outputs(k), given, found, 0, count)
         steps = codec._pull_actions(self._steps, actions) + codec._pull_own_constraints(self._steps, seeds)
         weather[0] *= self._forecast_first
         curtailment = seeds[..., codec.constraint_layout["curtailment"]]
@@ -90,19 +88,19 @@ class Rollout:
             raise ValueError(
                 f"rows must be {self.constraints.shape[1]} booleans, not {chosen.dtype} with shape {chosen.shape}."
             )
-        terms = shop.tables.terms[chosen[shop.tables.terms["row"]]]
+        terms = shop.tables.terms.compress(chosen[shop.tables.terms["row"]])
         offsets = np.concatenate([[0], np.cumsum(terms["entries"])])
         starts = offsets[np.searchsorted(terms["row"], np.append(np.flatnonzero(chosen), len(chosen)))]
         horizon, count, width = self._steps.shape
-        reward, values = np.empty((count, horizon * width)), np.empty((offsets[-1], count))
-        jacobian = Jacobian(reward, starts, np.empty(offsets[-1], np.int64), values)
-        lit = self._limits[..., -1] <= 0
+        reward, columns = np.empty((count, horizon * width)), np.empty(offsets[-1], np.int64)
+        values, lit = np.empty((offsets[-1], -(-count // LANES) * LANES)), self._limits[..., -1] <= 0
         played = Played(self._steps, self._discount, lit, lit & self._within)
-        tables = Tables(shop.tables.columns, terms)
         for k in range(horizon):
-            memory = shop.model, shop.flow, shop.adjoint, shop.scratch
-            write_jacobian(*memory, tables, offsets, played, self._inputs(k), self._outputs(k), k, jacobian)
-        return jacobian
+            now = np.flatnonzero(terms["step"] == k)
+            tables = Tables(shop.tables.columns, terms.take(now))
+            sheet = Sheet(k, offsets[now], reward, columns, values.view(VALUE))
+            write_jacobian(shop.model, shop.memory, tables, played, self._inputs(k), self._outputs(k), sheet)
+        return Jacobian(reward, starts, columns, values[:, :count])
 
     def _inputs(self, k: int) -> Inputs:
         return Inputs(self._states[k], self._actions[k], self._weather[k])
