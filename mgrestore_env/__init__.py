@@ -13,7 +13,7 @@ from mgrestore_env.devices import Droop, Renewable, Source, Storage, Turbine
 from mgrestore_env.dynamics import Dynamics
 from mgrestore_env.env import MicrogridEnv
 from mgrestore_env.episodes import EpisodeWeather, episode_weather
-from mgrestore_env.errors import MicrogridError, import_extra
+from mgrestore_env.errors import MicrogridError, import_extra, whole_number
 from mgrestore_env.microgrid import Limits, Microgrid
 from mgrestore_env.network import Bus, Line, Load, Network
 from mgrestore_env.operating_point import OperatingPoint
@@ -51,6 +51,7 @@ __all__ = [
     "import_extra",
     "load_microgrid",
     "read_network",
+    "whole_number",
 ]
 
 ENV_ID = "MicrogridRestoration-v0"

@@ -9,8 +9,9 @@ from mgrestore_env import layout
 from mgrestore_env.arrays import Array
 from mgrestore_env.microgrid import Microgrid
 from mgrestore_env.physics.adjoint import new_adjoint
+from mgrestore_env.physics.lanes import LANES
 from mgrestore_env.physics.model import build_model
-from mgrestore_env.physics.powerflow import LANES, new_flow
+from mgrestore_env.physics.powerflow import new_flow
 from mgrestore_env.physics.pullback import pull_back
 from mgrestore_env.physics.step import Inputs, Outputs, advance
 from mgrestore_env.simulator import start_state

@@ -11,9 +11,10 @@ from mgrestore_env.codec import Codec
 from mgrestore_env.episodes import EpisodeSampler, forecast_correction
 from mgrestore_env.microgrid import Microgrid
 from mgrestore_env.operating_point import OperatingPoint, solve_operating_point
+from mgrestore_env.physics.lanes import LANES
 from mgrestore_env.physics.model import build_model
 from mgrestore_env.physics.play import TRUTH, Episodes, observe, play
-from mgrestore_env.physics.powerflow import LANES, new_flow
+from mgrestore_env.physics.powerflow import new_flow
 from mgrestore_env.physics.step import Inputs
 from mgrestore_env.workers import run_in_parts, thread_count
 
@@ -71,7 +72,7 @@ class Simulator:
         return out
 
     def pass_time(self) -> tuple[Array, Array]:
-        """Let a step's weather happen without its physics. Returns it, and what follows the state in the observation."""
+        """Let a step's weather happen without its physics. Returns it, and the next forecast and time."""
         episodes = self.episodes
         weather = episodes.series[np.arange(self.count), TRUTH, episodes.step, :-1]
         episodes.step[:] += 1

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 from mgrestore_env.errors import whole_number
-from mgrestore_env.physics.powerflow import LANES
+from mgrestore_env.physics.lanes import LANES
 
 # Below this many buses × environments a thread's wake-up costs more than it saves.
 _WORK_PER_THREAD = 12_000

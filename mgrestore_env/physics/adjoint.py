@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from mgrestore_env.arrays import Array
 from mgrestore_env.physics.jit import kernel
-from mgrestore_env.physics.powerflow import Flow, lane_records, used_lanes
+from mgrestore_env.physics.lanes import add, get, lane_records, put
+from mgrestore_env.physics.powerflow import Flow, root_slopes
 
 
 class Adjoint(NamedTuple):
@@ -24,59 +25,50 @@ def new_adjoint(buses: int, lanes: int) -> Adjoint:
 
 
 @kernel
-def clear(adjoint: Adjoint, lanes: int) -> None:
+def clear(adjoint: Adjoint) -> None:
     """Zero what goes in."""
-    for k in range(lanes):
-        adjoint.island[0].f[k] = 0.0
+    put(adjoint.island[0].f, 0.0)
     for bar in adjoint.nodes:
-        for k in range(lanes):
-            bar.v[k], bar.l[k] = 0.0, 0.0
+        put(bar.v, 0.0)
+        put(bar.l, 0.0)
 
 
 @kernel
-def solve_adjoint(nodes: Array, flow: Flow, adjoint: Adjoint, lanes: int) -> None:
+def solve_adjoint(nodes: Array, flow: Flow, adjoint: Adjoint) -> None:
     """From gradients in v, l and f to gradients in `demand_p` and `demand_q`. It uses up the former.
 
     `flow` must be as `solve` leaves it, and is only read, so one solution serves any number of scalars.
     """
-    lanes = used_lanes(flow, lanes)
-    _gather(nodes, flow, adjoint, lanes)
-    root, bar, island = flow.nodes[0], adjoint.nodes[0], adjoint.island[0]
-    for k in range(lanes):
-        determinant = root.p_v[k] * root.q_f[k] - root.p_f[k] * root.q_v[k]
-        bar.p[k] = (root.q_v[k] * island.f[k] - root.q_f[k] * bar.v[k]) / determinant
-        bar.q[k] = (root.p_f[k] * bar.v[k] - root.p_v[k] * island.f[k]) / determinant
-    _spread(nodes, flow, adjoint, lanes)
+    _gather(nodes, flow, adjoint)
+    bar, (p_v, p_f, q_v, q_f) = adjoint.nodes[0], root_slopes(flow.nodes[0])
+    v_bar, f_bar = get(bar.v), get(adjoint.island[0].f)
+    put(bar.p, q_v * f_bar - q_f * v_bar)
+    put(bar.q, p_f * v_bar - p_v * f_bar)
+    _spread(nodes, flow, adjoint)
 
 
 @kernel
-def _gather(nodes: Array, flow: Flow, adjoint: Adjoint, lanes: int) -> None:
+def _gather(nodes: Array, flow: Flow, adjoint: Adjoint) -> None:
     """From the leaves up: the reverse of the substitution."""
-    island, lanes = adjoint.island[0], used_lanes(flow, lanes)
     for j in range(len(nodes) - 1, 0, -1):
         here, bar, up = flow.nodes[j], adjoint.nodes[j], adjoint.nodes[nodes[j].parent]
-        for k in range(lanes):
-            p, q, through_l = here.p[k], here.q[k], bar.l[k] / here.v[k]
-            v_bar = bar.v[k] + through_l * (2 * (p * here.p_v[k] + q * here.q_v[k]) - here.l[k])
-            bar.v[k] = v_bar
-            up.v[k] += v_bar * here.dv_up[k]
-            island.f[k] += v_bar * here.dv_f[k] + through_l * 2 * (p * here.p_f[k] + q * here.q_f[k])
+        p, q, through_l = get(here.p), get(here.q), get(bar.l) / get(here.v)
+        add(bar.v, through_l * (2 * (p * get(here.p_v) + q * get(here.q_v)) - get(here.l)))
+        add(up.v, get(bar.v) * get(here.dv_up))
+        add(adjoint.island[0].f, get(bar.v) * get(here.dv_f) + through_l * 2 * (p * get(here.p_f) + q * get(here.q_f)))
 
 
 @kernel
-def _spread(nodes: Array, flow: Flow, adjoint: Adjoint, lanes: int) -> None:
+def _spread(nodes: Array, flow: Flow, adjoint: Adjoint) -> None:
     """From the root down: the reverse of the elimination."""
-    lanes = used_lanes(flow, lanes)
     for j in range(1, len(nodes)):
         node, here, bar = nodes[j], flow.nodes[j], adjoint.nodes[j]
         up = adjoint.nodes[node.parent]
-        r, x, z2, per_gain = node.r, node.x, node.z2, 1 / node.gain
-        for k in range(lanes):
-            p_bar, q_bar, per_v = up.p[k], up.q[k], 1 / here.v[k]
-            l_p, l_q = 2 * here.p[k] * per_v, 2 * here.q[k] * per_v
-            l_v, loss_bar = l_p * here.p_v[k] + l_q * here.q_v[k] - here.l[k] * per_v, r * p_bar + x * q_bar
-            dv_bar = bar.v[k] + p_bar * here.p_v[k] + q_bar * here.q_v[k] + loss_bar * l_v
-            drop_bar = -dv_bar * here.dv_up[k] * per_gain
-            l_bar = bar.l[k] + loss_bar + z2 * drop_bar
-            bar.p[k] = p_bar + 2 * r * drop_bar + l_p * l_bar
-            bar.q[k] = q_bar + 2 * x * drop_bar + l_q * l_bar
+        p_bar, q_bar, p_v, q_v, per_v = get(up.p), get(up.q), get(here.p_v), get(here.q_v), 1 / get(here.v)
+        l_p, l_q = 2 * get(here.p) * per_v, 2 * get(here.q) * per_v
+        l_v, loss_bar = l_p * p_v + l_q * q_v - get(here.l) * per_v, node.r * p_bar + node.x * q_bar
+        dv_bar = get(bar.v) + p_bar * p_v + q_bar * q_v + loss_bar * l_v
+        drop_bar = dv_bar * get(here.dv_up) * (-1 / node.gain)
+        l_bar = get(bar.l) + loss_bar + node.z2 * drop_bar
+        put(bar.p, p_bar + 2 * node.r * drop_bar + l_p * l_bar)
+        put(bar.q, q_bar + 2 * node.x * drop_bar + l_q * l_bar)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from mgrestore_env.arrays import Array
 from mgrestore_env.physics.jit import entry_point, kernel
 from mgrestore_env.physics.model import Model
-from mgrestore_env.physics.powerflow import Flow
+from mgrestore_env.physics.powerflow import Flow, width
 from mgrestore_env.physics.step import TOLERANCE, Inputs, Outputs, advance_block
 
 OBSERVATION_BOUND = 100.0
@@ -38,9 +38,9 @@ def play(
     last: int,
 ) -> None:
     """Step environments `first` to `last` with the actions in `episodes.inputs`."""
-    width, outputs = len(flow.island[0].f), Outputs(episodes.state, verdict[REWARD], constraints)
-    for start in range(first, last, width):
-        stop = min(start + width, last)
+    outputs = Outputs(episodes.state, verdict[REWARD], constraints)
+    for start in range(first, last, width(flow)):
+        stop = min(start + width(flow), last)
         for row in range(start, stop):
             _prepare(episodes, row)
         advance_block(model, flow, episodes.inputs, outputs, start, stop - start)

@@ -6,7 +6,7 @@ from typing import Any
 from mgrestore_env.physics.adjoint import Adjoint, clear, solve_adjoint
 from mgrestore_env.physics.jit import entry_point, kernel
 from mgrestore_env.physics.model import RENEWABLE, STORAGE, TURBINE, Model
-from mgrestore_env.physics.powerflow import Flow, draw, eliminate, used_lanes
+from mgrestore_env.physics.powerflow import Flow, draw, eliminate, width
 from mgrestore_env.physics.step import (
     Inputs,
     Outputs,
@@ -32,16 +32,15 @@ def pull_back(
     last: int,
 ) -> None:
     """Add to rows `first` to `last` of `gradients`. `outputs` are what `advance` gave for `inputs`."""
-    width = len(flow.island[0].f)
-    for start in range(first, last, width):
-        lanes = used_lanes(flow, min(width, last - start))
-        _restore_solution(model, flow, inputs, outputs, start, lanes)
-        clear(adjoint, lanes)
+    for start in range(first, last, width(flow)):
+        lanes = min(width(flow), last - start)
+        restore_solution(model, flow, inputs, outputs, start, lanes)
+        clear(adjoint)
         for lane in range(lanes):
             now, seed, gradient = _rows(inputs, seeds, gradients, start + lane)
             _seed_network(model, flow, adjoint, lane, seed)
             _seed_droop(model, flow, adjoint, lane, now, seed)
-        solve_adjoint(model.nodes, flow, adjoint, lanes)
+        solve_adjoint(model.nodes, flow, adjoint)
         for lane in range(lanes):
             now, seed, gradient = _rows(inputs, seeds, gradients, start + lane)
             if outputs.constraints[start + lane, -1] > 0:
@@ -61,9 +60,9 @@ def _rows(inputs: Inputs, seeds: Outputs, gradients: Inputs, row: int) -> tuple[
 
 
 @kernel
-def _restore_solution(model: Model, flow: Flow, inputs: Inputs, outputs: Outputs, start: int, lanes: int) -> None:
+def restore_solution(model: Model, flow: Flow, inputs: Inputs, outputs: Outputs, start: int, lanes: int) -> None:
     """The next state holds every voltage and the frequency, so one elimination there rebuilds (21)."""
-    plant, island, lanes = model.plant[0], flow.island[0], used_lanes(flow, lanes)
+    plant, island = model.plant[0], flow.island[0]
     place_demand(model, flow, inputs, start, lanes)
     for k in range(lanes):
         island.f[k] = outputs.state[start + k, plant.frequency_at] * plant.frequency_unit
@@ -71,8 +70,8 @@ def _restore_solution(model: Model, flow: Flow, inputs: Inputs, outputs: Outputs
         for j in range(len(model.nodes)):
             flow.nodes[j].v[k] = (1 + plant.voltage_unit * voltage[model.nodes[j].bus]) ** 2
     for j in range(len(model.nodes)):
-        draw(model.nodes[j], flow.nodes[j], island, lanes)
-    eliminate(model.nodes, flow, lanes)
+        draw(model.nodes[j], flow.nodes[j], island)
+    eliminate(model.nodes, flow)
 
 
 @kernel

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 from mgrestore_env.arrays import Array
 from mgrestore_env.physics.jit import entry_point, kernel
+from mgrestore_env.physics.lanes import put
 from mgrestore_env.physics.model import RENEWABLE, STORAGE, TURBINE, Model
-from mgrestore_env.physics.powerflow import Flow, solve, solved, used_lanes
+from mgrestore_env.physics.powerflow import Flow, solve, solved, width
 
 TOLERANCE = 1e-3
 BLACKOUT_COST = 10_000.0
@@ -35,17 +36,16 @@ class Outputs(NamedTuple):
 @entry_point
 def advance(model: Model, flow: Flow, inputs: Inputs, outputs: Outputs, first: int, last: int) -> None:
     """Fill rows `first` to `last` of `outputs`."""
-    width = len(flow.island[0].f)
-    for start in range(first, last, width):
-        advance_block(model, flow, inputs, outputs, start, min(width, last - start))
+    for start in range(first, last, width(flow)):
+        advance_block(model, flow, inputs, outputs, start, min(width(flow), last - start))
 
 
 @kernel
 def advance_block(model: Model, flow: Flow, inputs: Inputs, outputs: Outputs, start: int, lanes: int) -> None:
     """Step as many rows as `flow` has lanes, or fewer."""
     place_demand(model, flow, inputs, start, lanes)
-    solve(model.nodes, flow, lanes, False)
-    for lane in range(used_lanes(flow, lanes)):
+    solve(model.nodes, flow, False)
+    for lane in range(lanes):
         row = start + lane
         now = Inputs(inputs.state[row], inputs.action[row], inputs.weather[row])
         state, constraints = outputs.state[row], outputs.constraints[row]
@@ -61,10 +61,10 @@ def advance_block(model: Model, flow: Flow, inputs: Inputs, outputs: Outputs, st
 @kernel
 def place_demand(model: Model, flow: Flow, inputs: Inputs, start: int, lanes: int) -> None:
     """Each bus's load (12), less its sources' setpoints."""
-    lanes, per_kva = used_lanes(flow, lanes), 1 / model.plant[0].base_kva
+    per_kva = 1 / model.plant[0].base_kva
     for here in flow.nodes:
-        for k in range(lanes):
-            here.demand_p[k], here.demand_q[k] = 0.0, 0.0
+        put(here.demand_p, 0.0)
+        put(here.demand_q, 0.0)
     for k in range(lanes):
         action, weather = inputs.action[start + k], inputs.weather[start + k]
         for number in range(len(model.loads)):

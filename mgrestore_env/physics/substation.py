@@ -28,5 +28,5 @@ def substation_flow(network: Network) -> tuple[Array, float]:
 
 @entry_point
 def _solve_fed(nodes: Array, flow: Flow) -> bool:
-    solve(nodes, flow, 1, True)
+    solve(nodes, flow, True)
     return solved(flow, 0)
