@@ -4,13 +4,15 @@ import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from mgrestore_env.checks import MAX_STEPS, Description, listing, whole
 from mgrestore_env.devices import Renewable, Source, Storage, Turbine
-from mgrestore_env.network import Network
+from mgrestore_env.errors import MicrogridError
+from mgrestore_env.network import Network, require_bus
 from mgrestore_env.weather import Weather
 
 
 @dataclass(frozen=True)
-class Limits:
+class Limits(Description):
     """The limits (3) and (11c), and the leeway ε of (13): the largest drop in a load's pickup per step."""
 
     voltage_min_pu: float = 0.95
@@ -20,10 +22,23 @@ class Limits:
     frequency_max_hz: float = 60.5
     pickup_leeway: float = 0.02
 
+    def __post_init__(self) -> None:
+        voltages = ("voltage_min_pu", "voltage_max_pu")
+        frequencies = ("frequency_min_hz", "frequency_nominal_hz", "frequency_max_hz")
+        self._positive(*voltages, high=2)
+        self._positive(*frequencies)
+        self._finite("pickup_leeway", low=0, high=1)
+        self._ordered(*voltages, strictly=True)
+        self._ordered(*frequencies, strictly=True)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Microgrid:
-    """A network, its sources, its limits and its weather, over an episode of `steps` steps."""
+class Microgrid(Description):
+    """A network, its sources, its limits and its weather, over an episode of `steps` steps.
+
+    Making one checks it, and raises `MicrogridError` if it is wrong. `notes` says what the readers of its files
+    assumed or left out.
+    """
 
     name: str
     network: Network = field(repr=False)
@@ -34,6 +49,19 @@ class Microgrid:
     limits: Limits = Limits()
     steps: int = 24
     step_hours: float = 1.0
+    notes: tuple[str, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        self._labels("name")
+        for name, kind in (("network", Network), ("weather", Weather), ("limits", Limits)):
+            self._instance(name, kind)
+        for name, item in (("turbines", Turbine), ("storage", Storage), ("renewables", Renewable), ("notes", str)):
+            self._tuple(name, item)
+        self._set("steps", whole("steps", self.steps, 1, MAX_STEPS))
+        self._positive("step_hours")
+        self._check_loads()
+        self._check_sources()
+        self._check_weather()
 
     @property
     def sources(self) -> tuple[Source, ...]:
@@ -61,6 +89,31 @@ class Microgrid:
         ]
         text = "\n".join(",".join(_canonical(value) for value in row) for row in rows)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    def _check_loads(self) -> None:
+        if not self.network.loads:
+            raise MicrogridError("the network has no load to restore.")
+        if idle := [load.bus for load in self.network.loads if load.p_kw <= 0]:
+            raise MicrogridError(f"every load needs p_kw above 0, unlike that of bus {listing(idle)}.")
+        for load in self.network.loads:
+            if load.profile is not None and load.profile not in self.weather.profiles:
+                raise MicrogridError(f"the load of bus {load.bus} has a profile, '{load.profile}', that weather lacks.")
+
+    def _check_sources(self) -> None:
+        for source in self.sources:
+            require_bus(source.bus, self.network.bus_index, type(source).__name__.lower())
+        if not any(source.droop for source in self.sources):
+            raise MicrogridError("no source has droop; an island needs at least one to set its voltage and frequency.")
+
+    def _check_weather(self) -> None:
+        rows, sites = self.weather.forecast.shape
+        if sites != len(self.renewables):
+            raise MicrogridError(f"weather has columns for {sites} renewables, but there are {len(self.renewables)}.")
+        last = max(self.weather.train_starts.max(initial=-1), self.weather.test_starts.max(initial=-1))
+        if last < 0:
+            raise MicrogridError("weather has no row at which an episode may start.")
+        if last + self.steps > rows:
+            raise MicrogridError(f"weather has {rows} rows, too few for {self.steps} steps from its start at {last}.")
 
 
 def _canonical(value: str | float | None) -> str:

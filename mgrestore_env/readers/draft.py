@@ -1,0 +1,208 @@
+"""A network as its file gives it, and the way from there to one radial `Network`."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from mgrestore_env.checks import MAX_BUSES, counted, listing
+from mgrestore_env.errors import MicrogridError
+from mgrestore_env.network import Bus, Line, Load, Network, require_bus
+from mgrestore_env.readers.files import at
+from mgrestore_env.topology import feeding_edges, islands, refuse_loops
+
+
+class Branch(NamedTuple):
+    """A line and where it is written. In a tree a phase shift changes no magnitude; it matters only in parallel."""
+
+    line: Line
+    place: str
+    shift_degree: float = 0.0
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.line.from_bus, self.line.to_bus
+
+
+class Generator(NamedTuple):
+    """A source that a network file holds. `kind` is turbine, storage, wind or solar."""
+
+    kind: str
+    bus: str
+    p_max_kw: float
+    origin: str
+    energy_kwh: float | None = None
+
+
+class Feeder(NamedTuple):
+    """One island of a network file, with what the file says beyond the network."""
+
+    network: Network
+    generators: tuple[Generator, ...]
+    frequency_hz: float | None
+
+
+@dataclass
+class Draft:
+    """What a reader collects. It may hold several islands, loops, and lines in any direction and order."""
+
+    origin: str
+    from_tool: bool = True  # a tool's file has parallel lines and spare buses on purpose; in a table they are slips
+    frequency_hz: float | None = None
+    buses: dict[str, Bus] = field(default_factory=dict)
+    branches: list[Branch] = field(default_factory=list)
+    loads: dict[str, Load] = field(default_factory=dict)
+    feeds: list[str] = field(default_factory=list)
+    generators: list[Generator] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _shunt_kva: dict[str, complex] = field(default_factory=lambda: defaultdict(complex))
+
+    def add_bus(self, bus: Bus) -> None:
+        if bus.name in self.buses:
+            raise MicrogridError(f"bus {bus.name} is listed twice.")
+        self.buses[bus.name] = bus
+
+    def add_load(self, load: Load) -> None:
+        """Loads at one bus add up."""
+        if other := self.loads.get(load.bus):
+            if (other.priority, other.profile) != (load.priority, load.profile):
+                raise MicrogridError(f"bus {load.bus} already has a load, with another priority or profile.")
+            load = replace(load, p_kw=load.p_kw + other.p_kw, q_kvar=load.q_kvar + other.q_kvar)
+        self.loads[load.bus] = load
+
+    def add_shunt(self, bus: str, siemens: complex) -> None:
+        """An admittance to earth."""
+        self._shunt_kva[bus] += 1000 * self.buses[bus].kv ** 2 * siemens.conjugate()
+
+    def add_pi(self, branch: Branch, near: complex, far: complex, open_bus: str | None = None) -> None:
+        """A π section, whose two admittances (in siemens, referred like its ohms) lie between the tap and `to_bus`.
+
+        Open at one end, it still draws its charging current from the other.
+        """
+        line = branch.line
+        series = complex(line.r_ohm, line.x_ohm)
+        if open_bus == line.from_bus:
+            self.add_shunt(line.to_bus, far + near / (1 + series * near))
+            return
+        across = self._turns(line) ** -2
+        if open_bus == line.to_bus:
+            self.add_shunt(line.from_bus, across * (near + far / (1 + series * far)))
+            return
+        self.add_shunt(line.from_bus, across * near)
+        self.add_shunt(line.to_bus, far)
+        self.branches.append(branch)
+
+    def finish(self, island: str | None, substation: str | None) -> Feeder:
+        """The island that holds the bus `island`, with lines pointing away from the substation, in bus order."""
+        with at(self.origin):
+            kept = self._choose_island(island, substation)
+            inside = set(kept)
+            root = self._choose_root(kept, inside, substation)
+            branches = [branch for branch in self.branches if branch.line.from_bus in inside]
+            branches = self._merge_parallel(branches) if self.from_tool else branches
+            edges = [branch.ends for branch in branches]
+            refuse_loops(edges, [branch.place for branch in branches])
+            feeding = feeding_edges(root, edges)
+            lines = tuple(self._towards(bus, branches[feeding[bus][1]]).line for bus in kept if bus != root)
+            loads = tuple(load for bus in kept if (load := self.loads.get(bus)) and (load.p_kw or load.q_kvar))
+            generators = tuple(generator for generator in self.generators if generator.bus in inside)
+            if generators:
+                self.notes.append(
+                    f"The network's file has {counted(len(generators), 'source')} "
+                    f"({listing([generator.origin for generator in generators], 3)}). "
+                    "They are off in its summary; a microgrid has the sources that its own file lists."
+                )
+            network = Network(tuple(map(self._with_shunt, kept)), lines, loads, root, tuple(self.notes))
+        return Feeder(network, generators, self.frequency_hz)
+
+    def _choose_island(self, island: str | None, substation: str | None) -> list[str]:
+        if not self.buses:
+            raise MicrogridError("there is no bus in service.")
+        for key, bus in (("island", island), ("substation", substation)):
+            if bus is not None:
+                require_bus(bus, self.buses, key)
+        parts = islands(self.buses, (branch.ends for branch in self.branches))
+        if island is not None:
+            chosen = [part for part in parts if island in part]
+        else:
+            needed = {*self.feeds, *(bus for bus, load in self.loads.items() if load.p_kw or load.q_kvar)}
+            needed.update(generator.bus for generator in self.generators)
+            chosen = [part for part in parts if not self.from_tool or needed.intersection(part)] or parts
+        if len(chosen) > 1:
+            raise MicrogridError(self._describe_islands(chosen, substation))
+        if left := len(self.buses) - len(chosen[0]):
+            self.notes.append(f"Left out: {counted(left, 'bus')} with no connection to this island.")
+        return chosen[0]
+
+    def _describe_islands(self, parts: list[list[str]], substation: str | None) -> str:
+        fed = {*self.feeds, substation} if self.feeds or substation else {parts[0][0]}
+        described = []
+        for part in parts:
+            feed = next((bus for bus in part if bus in fed), None)
+            load_kw = sum(self.loads[bus].p_kw for bus in part if bus in self.loads)
+            cut_off = "" if feed else f"; bus {listing(part, 5)} cut off from any substation"
+            described.append(f"island={feed or part[0]} ({counted(len(part), 'bus')}, {load_kw:,.0f} kW{cut_off})")
+        return (
+            f"the network has {len(parts)} separate islands: {listing(described, 30)}. "
+            "Connect them, or choose one by setting `island` to any of its buses."
+        )
+
+    def _choose_root(self, kept: list[str], inside: set[str], substation: str | None) -> str:
+        if substation is not None:
+            if substation not in inside:
+                raise MicrogridError(f"the substation, bus {substation}, is cut off from the island of bus {kept[0]}.")
+            return substation
+        feeds = [bus for bus in dict.fromkeys(self.feeds) if bus in inside]
+        root = (feeds or kept)[0]
+        if len(feeds) > 1 or (self.from_tool and not feeds):
+            self.notes.append(f"The island has {len(feeds)} grid connections; bus {root} counts as its substation.")
+        return root
+
+    def _merge_parallel(self, branches: list[Branch]) -> list[Branch]:
+        merged: dict[frozenset[str], Branch] = {}
+        for branch in branches:
+            key = frozenset(branch.ends)
+            first = merged.get(key)
+            merged[key] = _in_parallel(first, self._towards(first.line.to_bus, branch)) if first else branch
+        return list(merged.values())
+
+    def _towards(self, bus: str, branch: Branch) -> Branch:
+        """The same branch, ending at `bus`. Turning it refers its ohms and amperes to the other side."""
+        line = branch.line
+        if line.to_bus == bus:
+            return branch
+        turns = self._turns(line)
+        line = Line(line.to_bus, bus, line.r_ohm * turns**2, line.x_ohm * turns**2, line.max_a / turns, 1 / line.ratio)
+        return Branch(line, branch.place, -branch.shift_degree)
+
+    def _turns(self, line: Line) -> float:
+        return line.ratio * (self.buses[line.from_bus].kv / self.buses[line.to_bus].kv)
+
+    def _with_shunt(self, name: str) -> Bus:
+        bus, kva = self.buses[name], self._shunt_kva.get(name)
+        return replace(bus, shunt_kw=bus.shunt_kw + kva.real, shunt_kvar=bus.shunt_kvar + kva.imag) if kva else bus
+
+
+def refuse_too_many_buses(count: int) -> None:
+    """Readers call this before they build anything, so that a huge file is refused quickly."""
+    if count > MAX_BUSES:
+        raise MicrogridError(f"the network has {count:,} buses; the limit is {MAX_BUSES:,}.")
+
+
+def _in_parallel(first: Branch, second: Branch) -> Branch:
+    """One branch for two. It is at its rating when either of them is."""
+    one, other = first.line, second.line
+    shift = math.remainder(first.shift_degree - second.shift_degree, 360)
+    if not math.isclose(one.ratio, other.ratio) or abs(shift) > 1e-9:
+        raise MicrogridError(
+            f"{first.place} and {second.place} are in parallel with different taps or phase shifts, "
+            "which makes a loop with a circulating current; the network must be radial."
+        )
+    z_one, z_other = complex(one.r_ohm, one.x_ohm), complex(other.r_ohm, other.x_ohm)
+    if not z_one and not z_other:
+        return first._replace(line=replace(one, max_a=one.max_a + other.max_a))
+    if not z_one + z_other:
+        raise MicrogridError(f"{first.place} and {second.place} are in parallel, and their impedances cancel.")
+    shares = ((one, abs(z_other / (z_one + z_other))), (other, abs(z_one / (z_one + z_other))))
+    z, max_a = z_one * z_other / (z_one + z_other), min(line.max_a / share for line, share in shares if share)
+    return first._replace(line=replace(one, r_ohm=max(z.real, 0.0), x_ohm=z.imag, max_a=max_a))

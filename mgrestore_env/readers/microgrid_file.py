@@ -1,0 +1,137 @@
+"""A microgrid from its YAML file."""
+
+from dataclasses import MISSING, fields, replace
+from itertools import cycle
+from pathlib import Path
+from typing import Any, TypeVar
+
+from mgrestore_env.checks import MAX_STEPS, listing
+from mgrestore_env.devices import Droop, Renewable, Source, Storage, Turbine
+from mgrestore_env.microgrid import Limits, Microgrid
+from mgrestore_env.network import Load, Network, require_bus
+from mgrestore_env.readers.csv_network import bus_label
+from mgrestore_env.readers.entries import Entry
+from mgrestore_env.readers.files import at, locate
+from mgrestore_env.readers.networks import read_feeder
+from mgrestore_env.readers.series import Column
+from mgrestore_env.readers.weather_section import SITE_KEYS, read_weather, section_with_path
+from mgrestore_env.readers.yaml_tree import parse_yaml
+
+FORMAT = 1
+_KEYS = "format name network loads steps step_hours limits turbines storage renewables weather"
+_LOAD_KEYS = ("scale", "priority", "profile", "full_scale")
+_DROOP_HZ, _DROOP_PU = 2.0, 0.05  # of `droop: true`, per p_max_kw and per q_max_kvar
+
+Device = TypeVar("Device", bound=Source)
+
+
+def parse_microgrid(text: str, path: Path) -> Microgrid:
+    """The microgrid that `text` describes. Its paths are relative to the folder of `path`."""
+    file = Entry(parse_yaml(text, path), path)
+    _check_format(file)
+    file.only(_KEYS.split())
+    steps, step_hours = file["steps"].whole(24, 1, MAX_STEPS), file["step_hours"].positive(1.0)
+    section, network_path = section_with_path(file["network"], ("path", "island", "substation", "encoding"))
+    island, substation, encoding = (section[key].text("") or None for key in ("island", "substation", "encoding"))
+    feeder = read_feeder(locate(network_path, path.parent), island, substation, encoding)
+    network, profiles = _with_loads(feeder.network, file["loads"])
+    notes = list(network.notes)
+    parts: dict[str, Any] = {
+        "name": file["name"].text(path.stem),
+        "limits": _limits(file["limits"], feeder.frequency_hz or Limits.frequency_nominal_hz),
+        "turbines": [_source(Turbine, entry, network) for entry in file["turbines"].items()],
+        "storage": [_source(Storage, entry, network) for entry in file["storage"].items()],
+        "renewables": [_source(Renewable, entry, network) for entry in file["renewables"].items()],
+        "weather": read_weather(file, profiles, steps, step_hours, notes),
+    }
+    with at(path):
+        return Microgrid(network=network, steps=steps, step_hours=step_hours, notes=tuple(notes), **parts)
+
+
+def _check_format(file: Entry) -> None:
+    """This comes first, since a newer format may have keys that are unknown here."""
+    if not file.is_mapping or not file["format"]:
+        raise file.error(f"a microgrid file needs `format: {FORMAT}`. To write one for a network, run mgrestore new.")
+    if (version := file["format"].whole(None, 1, 10**9)) > FORMAT:
+        raise file["format"].error(f"format {version} is newer than this release reads ({FORMAT}); upgrade mgrestore.")
+
+
+def _limits(section: Entry, usual_hz: float) -> Limits:
+    section.only(field.name for field in fields(Limits))
+    hz = section["frequency_nominal_hz"].number(usual_hz)
+    values = {"frequency_nominal_hz": hz, "frequency_min_hz": hz - 0.5, "frequency_max_hz": hz + 0.5}
+    values |= {key: section[key].number() for key in section.names()}
+    with section.blamed():
+        return Limits(**values)
+
+
+def _source(kind: type[Device], entry: Entry, network: Network) -> Device:
+    entry.only([field.name for field in fields(kind)] + list(SITE_KEYS if kind is Renewable else ()))
+    values: dict[str, Any] = {"bus": _bus(entry["bus"].text(), entry["bus"], network)}
+    for field in fields(kind):
+        if field.name == "kind":
+            values["kind"] = entry["kind"].choice(("wind", "solar"))
+        elif field.name not in ("bus", "droop"):
+            values[field.name] = entry[field.name].number(None if field.default is MISSING else field.default)
+    with entry.blamed():
+        source = kind(**values)
+    return replace(source, droop=_droop(entry["droop"], source))
+
+
+def _droop(entry: Entry, source: Source) -> Droop | None:
+    if entry.is_mapping:
+        entry.only(("hz_per_kw", "pu_per_kvar"))
+        return Droop(entry["hz_per_kw"].positive(), entry["pu_per_kvar"].positive())
+    if not entry.flag():
+        return None
+    if not source.q_max_kvar:
+        raise entry.error("a droop source holds the voltage, so it needs q_max_kvar above 0.")
+    with entry.blamed():
+        return Droop(_DROOP_HZ / source.p_max_kw, _DROOP_PU / source.q_max_kvar)
+
+
+def _bus(text: str, entry: Entry, network: Network) -> str:
+    require_bus(bus := bus_label(text), network.bus_index, entry.place)
+    return bus
+
+
+def _with_loads(network: Network, section: Entry) -> tuple[Network, dict[str, Column]]:
+    """The network with the file's scales, priorities and profiles, and the column of each profile."""
+    section.only((*_LOAD_KEYS, "omit", "buses"))
+    omitted = {_bus(entry.text(), entry, network) for entry in section["omit"].items()}
+    kept = [load for load in network.loads if load.bus not in omitted]
+    if idle := [load.bus for load in kept if load.p_kw <= 0]:
+        raise section.error(
+            f"bus {listing(idle)}: a load to restore needs active power above 0. "
+            "List such buses under `omit`, and give their generation as sources and their capacitors as shunts."
+        )
+    own = _own_settings(section["buses"], network, {load.bus for load in kept})
+    scale, priorities = section["scale"].positive(1.0), [item.number(low=0) for item in section["priority"].items()]
+    loads, profiles, absent = [], {}, section["buses"][""]
+    for load, usual in zip(kept, cycle(priorities or [None])):
+        entry = own.get(load.bus, absent)
+        factor = scale * entry["scale"].positive(1.0)
+        priority = entry["priority"].number(load.priority if usual is None else usual, low=0)
+        name = None
+        if column := _profile(entry, section, load):
+            name = column.name if column.full_scale == 1 else f"{column.name}/{column.full_scale!r}"
+            profiles[name] = column
+        with (entry or section).blamed():
+            loads.append(Load(load.bus, load.p_kw * factor, load.q_kvar * factor, priority, name))
+    return replace(network, loads=tuple(loads)), profiles
+
+
+def _own_settings(buses: Entry, network: Network, loaded: set[str]) -> dict[str, Entry]:
+    own = {_bus(key, buses[key], network): buses[key].only(_LOAD_KEYS) for key in buses.names()}
+    for bus, entry in own.items():
+        if bus not in loaded:
+            raise entry.error(f"bus {bus} has no load.")
+    return own
+
+
+def _profile(entry: Entry, section: Entry, load: Load) -> Column | None:
+    """A bus's own entry comes first, then loads.csv, then the section."""
+    name = entry["profile"].text(load.profile or section["profile"].text(""))
+    if name.lower() in ("", "none"):
+        return None
+    return Column(name, entry["full_scale"].positive(section["full_scale"].positive(1.0)))
