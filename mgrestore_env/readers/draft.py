@@ -110,7 +110,7 @@ class Draft:
                 self.notes.append(
                     f"The network's file has {counted(len(generators), 'source')} "
                     f"({listing([generator.origin for generator in generators], 3)}). "
-                    "They are off in its summary; a microgrid has the sources that its own file lists."
+                    "Its power flow on the grid leaves sources off, and a microgrid has only those that it lists."
                 )
             network = Network(tuple(map(self._with_shunt, kept)), lines, loads, root, tuple(self.notes))
         return Feeder(network, generators, self.frequency_hz)

@@ -36,9 +36,10 @@ def locate(name: str, folder: Path = Path()) -> Path:
         return FEEDERS / name.removeprefix(BUNDLED)
     try:
         path = folder / Path(name).expanduser()
-        from_windows = folder / name.replace("\\", "/")
-        return from_windows if not path.exists() and from_windows.exists() else path
-    except (OSError, RuntimeError) as error:
+        # Resolving finds "../a" from a folder that is yet to be made; the last spelling is Windows'.
+        spellings = (path, path.resolve(), folder / name.replace("\\", "/"))
+        return next((spelling for spelling in spellings if spelling.exists()), path)
+    except (OSError, RuntimeError, ValueError) as error:
         raise MicrogridError(f"{name:.200}: not a usable path ({getattr(error, 'strerror', error)}).") from None
 
 

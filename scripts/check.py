@@ -1,0 +1,109 @@
+"""Validate a microgrid, summarise it, find the share of its load that can be restored, and draw it.
+
+The share is that of the perfect-foresight plan, on episodes of the training split. The exit status is 1 if the file is
+wrong, or if no controller could keep its limits.
+
+    mgrestore check microgrid=my.yaml
+"""
+
+import io
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from tqdm import tqdm
+
+from mgrestore_agents.files import write_atomically
+from mgrestore_env import Microgrid, MicrogridError, Network, episode_weather, load_microgrid
+from mgrestore_env.checks import counted
+
+
+@dataclass
+class Config:
+    """The keys of conf/check.yaml."""
+
+    microgrid: str
+    episodes: int
+    out: str
+    overwrite: bool
+
+    def __post_init__(self) -> None:
+        if self.episodes < 0:
+            raise ValueError(f"episodes must be at least 0, not {self.episodes}.")
+
+
+def run(config: Config) -> None:
+    """The quick results come first, since the bounds of a large network take a while."""
+    microgrid, picture = load_microgrid(config.microgrid), Path(config.out, "network.png").expanduser()
+    if picture.exists() and not config.overwrite:
+        raise ValueError(f"{picture} exists. Choose another out, or add overwrite=true.")
+    print("\n".join(summary(microgrid)))
+    print(_row("On the grid", _grid_flow(microgrid.network)))
+    print_notes(microgrid.notes)
+    _draw(microgrid, picture)
+    print(_row("Diagram", str(picture)), flush=True)
+    if config.episodes:
+        _report_restorable(microgrid, config.episodes)
+
+
+def summary(microgrid: Microgrid) -> Iterator[str]:
+    """A microgrid in a few lines."""
+    network, weather = microgrid.network, microgrid.weather
+    kvar = sum(load.q_kvar for load in network.loads)
+    yield _row("Microgrid", f"{microgrid.name}, {counted(microgrid.steps, 'step')} of {microgrid.step_hours:g} h")
+    yield _row("Network", f"{counted(len(network.buses), 'bus')}, substation at bus {network.substation}")
+    yield _row("Loads", f"{len(network.loads):,}, with {microgrid.demand_kw:,.1f} kW and {kvar:,.1f} kvar")
+    for name in ("turbines", "storage", "renewables"):
+        sources = getattr(microgrid, name)
+        kw, forming = sum(source.p_max_kw for source in sources), sum(bool(source.droop) for source in sources)
+        text = f"{len(sources):,}, with {kw:,.1f} kW" + f"; {forming} with droop" * bool(forming)
+        yield _row(name.capitalize(), text if sources else "none")
+    starts = f"{len(weather.train_starts):,} training and {len(weather.test_starts):,} test starts"
+    yield _row("Weather", f"{counted(len(weather.hour), 'step')}; {starts}")
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """What the readers assumed or left out."""
+    for note in notes:
+        print(_row("Note", note))
+
+
+def _row(name: str, text: str) -> str:
+    return f"{name:<13}{text}"
+
+
+def _grid_flow(network: Network) -> str:
+    """A feeder too weak for its full load is still a microgrid, so that is no error."""
+    try:
+        flow = network.summary()
+    except MicrogridError as error:
+        return str(error)
+    return f"lowest voltage {flow['min_voltage_pu']:.5f} pu, loss {flow['loss_kw']:,.3f} kW (full load, fed at 1.0 pu)"
+
+
+def _draw(microgrid: Microgrid, path: Path) -> None:
+    from mgrestore_env import render
+
+    render.figure(microgrid).savefig(image := io.BytesIO(), format="png")
+    write_atomically(path, image.getvalue())
+
+
+def _report_restorable(microgrid: Microgrid, episodes: int) -> None:
+    from mgrestore_agents.benchmark.bound import episode_bound
+
+    nominal_kw = [load.p_kw for load in microgrid.network.loads]
+    served, demanded, impossible = [], [], 0
+    for seed in tqdm(range(episodes), "Bounds", leave=False, disable=None):
+        weather = episode_weather(microgrid, seed, "train")
+        plan = episode_bound(microgrid, weather).plan
+        served.append(0.0 if plan is None else float(plan.load_kw.sum()))
+        demanded.append(float((weather.demand_factor * nominal_kw).sum()))
+        impossible += plan is None
+    shares = [kw / demand for kw, demand in zip(served, demanded, strict=True) if demand] or [0.0]
+    spread = f"{min(shares):.1%} to {max(shares):.1%} over {counted(episodes, 'training episode')}"
+    print(_row("Restorable", f"{sum(served) / (sum(demanded) or 1):.1%} of the demanded energy ({spread})"))
+    if impossible:
+        raise MicrogridError(
+            f"{microgrid.name}: in {impossible} of {episodes} episodes no controller can keep every limit, even with "
+            "no load. Look at the taps against the voltage limits, the shunts against q_max_kvar, and p_min_kw."
+        )

@@ -1,0 +1,40 @@
+"""Write a commented, runnable microgrid file for your own feeder.
+
+Sources are placed and sized so that restoration is possible but not free. Generators and storage in the network's file
+are among them. Without weather of your own, the file uses the bundled year of wind and solar.
+
+    mgrestore new network=case69.m out=my.yaml
+    mgrestore new network=grid.json island=58 weather=site.csv timezone=Europe/Berlin out=my.yaml
+"""
+
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from mgrestore_agents.files import write_atomically
+from mgrestore_cli.check import print_notes, summary
+from mgrestore_env.readers.files import locate
+from mgrestore_env.readers.proposal import Request, propose
+
+
+@dataclass
+class Config(Request):
+    """The keys of conf/new.yaml."""
+
+    overwrite: bool = False
+
+
+def run(config: Config) -> None:
+    """Nothing is written unless the file reads back as a microgrid."""
+    out = Path(config.out).expanduser()
+    if out.is_dir() or out.suffix.lower() not in (".yaml", ".yml"):
+        raise ValueError(f"out must name a .yaml file, such as my.yaml, not '{config.out}'.")
+    if out.resolve() in (locate(name).resolve() for name in (config.network, config.weather) if name):
+        raise ValueError(f"{out} is one of the inputs; choose another out.")
+    if (out.exists() or out.is_symlink()) and not config.overwrite:
+        raise ValueError(f"{out} exists. Choose another out, or add overwrite=true.")
+    text, microgrid, remarks = propose(config)
+    write_atomically(out, text)
+    print("\n".join(summary(microgrid)))
+    print_notes([*microgrid.notes, *remarks])
+    print(f"Wrote {out}. Next: mgrestore check microgrid={shlex.quote(str(out))}")
