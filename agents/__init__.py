@@ -3,9 +3,11 @@
 An agent's module, and the solver behind it, is imported only when that agent is made.
 """
 
+from mgrestore_agents.benchmark.comparison import run_benchmark
 from mgrestore_agents.benchmark.evaluation import evaluate
 from mgrestore_agents.benchmark.scores import Result
+from mgrestore_agents.benchmark.standings import Benchmark
 from mgrestore_agents.protocol import Agent, AgentError
 from mgrestore_agents.registry import AGENTS, make_agent
 
-__all__ = ["AGENTS", "Agent", "AgentError", "Result", "evaluate", "make_agent"]
+__all__ = ["AGENTS", "Agent", "AgentError", "Benchmark", "Result", "evaluate", "make_agent", "run_benchmark"]

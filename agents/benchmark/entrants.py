@@ -28,13 +28,10 @@ class BuiltIn:
     label: str
     name: str | None  # None: the one that the checkpoint names
     checkpoint: Path | None = None
-    options: dict[str, Any] = field(default_factory=dict)
 
     def __call__(self, env: Any) -> Any:
-        from mgrestore_agents.training import Checkpoint  # training scores its runs, so it imports this package
-
-        name = self.name or Checkpoint.load(str(self.checkpoint)).agent
-        return make_agent(name, env, self.checkpoint, **self.options)
+        name = self.name or read_checkpoint(self.checkpoint).agent
+        return make_agent(name, env, self.checkpoint)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +63,20 @@ class Factory:
             os.chdir(before)
 
 
-Maker = BuiltIn | Factory
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """An agent that is already made. It plays in this process, since a copy might not be possible or not be wanted."""
+
+    label: str
+    agent: Any
+
+
+Maker = BuiltIn | Factory | Instance
+
+
+def label_of(thing: Any) -> str:
+    """A name for a function or an object."""
+    return str(getattr(thing, "__name__", type(thing).__name__))
 
 
 def maker_for(name: str | os.PathLike[str]) -> Maker:
@@ -79,6 +89,13 @@ def maker_for(name: str | os.PathLike[str]) -> Maker:
     if not _FACTORY.fullmatch(text):
         check_name(name if isinstance(name, str) else Path(name), _ADVICE)
     return Factory(text, text)
+
+
+def read_checkpoint(path: Any) -> Any:
+    """A `Checkpoint`."""
+    from mgrestore_agents.training import Checkpoint  # training scores its runs, so it imports this package
+
+    return Checkpoint.load(path)
 
 
 def _prefer_local(package: str, folder: str) -> None:

@@ -4,13 +4,12 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from mgrestore_agents.benchmark.entrants import SHIELD, BuiltIn, Factory, maker_for
+from mgrestore_agents.benchmark.entrants import SHIELD, Instance, Maker, label_of, maker_for
 from mgrestore_agents.benchmark.parallel import check_workers, progress_bar
-from mgrestore_agents.benchmark.rollout import play
 from mgrestore_agents.benchmark.runs import run_agent, run_bounds
 from mgrestore_agents.benchmark.scores import Result, score
 from mgrestore_agents.benchmark.task import Task, make_task
-from mgrestore_env import Codec, Microgrid
+from mgrestore_env import Microgrid
 
 
 def evaluate(
@@ -35,32 +34,16 @@ def evaluate(
     Raises `AgentError` if the agent raises, or returns NaN or a wrong shape.
     """
     task = make_task(microgrid, episodes, seed, options, split, lookahead)
-    check_workers(workers)
     if isinstance(agent, str) and agent.endswith(SHIELD):
         agent, shield = agent.removesuffix(SHIELD), True
-    if isinstance(agent, str | os.PathLike):
-        agent = maker_for(agent)
-    made_here = isinstance(agent, BuiltIn | Factory)
-    label = (agent.label if made_here else getattr(agent, "__name__", type(agent).__name__)) + SHIELD * shield
-    _check_fit(agent, task)
-    first = task.seeds[:1]
+    maker = maker_for(agent) if isinstance(agent, str | os.PathLike) else Instance(label_of(agent), agent)
+    return evaluate_maker(maker, task, shield, workers, progress)
+
+
+def evaluate_maker(maker: Maker, task: Task, shield: bool, workers: int | None, progress: bool) -> Result:
+    """The agent plays before the bounds are solved, so that a broken one is found at once."""
+    check_workers(workers)
+    label = maker.label + SHIELD * shield
     with progress_bar(f"{label} on {task.microgrid.name}", len(task.seeds), progress) as bar:
-        if made_here:
-            played = run_agent(agent, task, shield, first, workers, bar)
-        else:
-            played = []
-            for episode in play(agent, task, task.seeds, shield, first):
-                played.append(episode)
-                bar.update()
+        played = run_agent(maker, task, shield, task.seeds[:1], workers, bar)
     return score(label, task, [bound.value for bound in run_bounds(task, workers, progress)], {label: played})
-
-
-def _check_fit(agent: Any, task: Task) -> None:
-    """A microgrid and its storm twin have the same spaces, so nothing else would notice the mix-up."""
-    codec = getattr(agent, "codec", None)
-    if not isinstance(codec, Codec):
-        return
-    if codec.microgrid.identity != task.microgrid.identity:
-        raise ValueError(f"The agent was made for {codec.microgrid.name}, not {task.microgrid.name}; set microgrid=.")
-    if codec.lookahead != task.lookahead:
-        raise ValueError(f"The agent was made with lookahead={codec.lookahead}; pass the same to evaluate.")

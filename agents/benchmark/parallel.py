@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from tqdm import tqdm
 
-from mgrestore_env.errors import whole_number
+from mgrestore_env import whole_number
 
 T = TypeVar("T")
 

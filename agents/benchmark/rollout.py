@@ -38,6 +38,11 @@ class Episode:
         """How many steps broke a limit."""
         return int(self.broken.any(axis=1).sum())
 
+    @property
+    def act_ms(self) -> float:
+        """The mean time per decision."""
+        return 1000 * self.act_seconds / len(self.broken)
+
 
 def play(
     agent: Any, task: Task, seeds: range, shield: bool, traced: range, spaces: Sequence[Space[Any]] = ()

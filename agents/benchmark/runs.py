@@ -4,25 +4,25 @@ import hashlib
 from concurrent.futures import BrokenExecutor
 from contextlib import nullcontext
 from functools import partial
-from importlib import import_module
 from pickle import PicklingError
 from typing import Any
 
 from gymnasium import Space
 from threadpoolctl import threadpool_limits
 
-from mgrestore_agents.benchmark.entrants import Factory, Maker
+from mgrestore_agents.benchmark.bound import Bound, episode_bound
+from mgrestore_agents.benchmark.entrants import BuiltIn, Factory, Instance, Maker
 from mgrestore_agents.benchmark.parallel import progress_bar, spread
 from mgrestore_agents.benchmark.rollout import Episode, describe_error, play, seeded
 from mgrestore_agents.benchmark.task import Task
 from mgrestore_agents.protocol import AgentError
+from mgrestore_env import Codec
 
 _BLOCKS = 12
 
 
-def run_bounds(task: Task, workers: int | None, progress: bool) -> list[Any]:
+def run_bounds(task: Task, workers: int | None, progress: bool) -> list[Bound]:
     """Each episode's `Bound`. Episodes with the same weather share one."""
-    episode_bound = import_module("mgrestore_agents.benchmark.bound").episode_bound
     keys, jobs = [], {}
     for seed in task.seeds:
         weather = task.weather(seed)
@@ -39,8 +39,14 @@ def run_bounds(task: Task, workers: int | None, progress: bool) -> list[Any]:
 
 def run_agent(maker: Maker, task: Task, shield: bool, traced: range, workers: int | None, bar: Any) -> list[Episode]:
     """An agent's episodes, or an AgentError for the first that fails."""
-    jobs = [partial(_play_block, maker, task, seeds, shield, traced) for seeds in _blocks(task.seeds)]
     episodes: list[Episode] = []
+    if isinstance(maker, Instance):
+        _check_fit(maker.agent, task)
+        for episode in play(maker.agent, task, task.seeds, shield, traced):
+            episodes.append(episode)
+            bar.update()
+        return episodes
+    jobs = [partial(_play_block, maker, task, seeds, shield, traced) for seeds in _blocks(task.seeds)]
     try:
         for block in spread(jobs, workers, patient=workers is None):
             if isinstance(block, AgentError):
@@ -62,7 +68,9 @@ def _blocks(seeds: range) -> list[range]:
     return [block for block in blocks if block]
 
 
-def _play_block(maker: Maker, task: Task, seeds: range, shield: bool, traced: range) -> list[Episode] | AgentError:
+def _play_block(
+    maker: BuiltIn | Factory, task: Task, seeds: range, shield: bool, traced: range
+) -> list[Episode] | AgentError:
     """A failure is returned, so that the one reported is the first in order and not the first in time."""
     with maker.at_home() if isinstance(maker, Factory) else nullcontext():
         try:
@@ -73,7 +81,7 @@ def _play_block(maker: Maker, task: Task, seeds: range, shield: bool, traced: ra
             return error
 
 
-def _make(maker: Maker, task: Task) -> tuple[Any, list[Space[Any]]]:
+def _make(maker: BuiltIn | Factory, task: Task) -> tuple[Any, list[Space[Any]]]:
     """The agent, and the spaces from which it may sample."""
     try:
         if not isinstance(maker, Factory):
@@ -84,3 +92,14 @@ def _make(maker: Maker, task: Task) -> tuple[Any, list[Space[Any]]]:
             return make(env), [env.action_space]
     except (Exception, SystemExit) as error:
         raise AgentError(f"Could not be made: {describe_error(error)}") from error
+
+
+def _check_fit(agent: Any, task: Task) -> None:
+    """A microgrid and its storm twin have the same spaces, so nothing else would notice the mix-up."""
+    codec = getattr(agent, "codec", None)
+    if not isinstance(codec, Codec):
+        return
+    if codec.microgrid.identity != task.microgrid.identity:
+        raise AgentError(f"The agent was made for {codec.microgrid.name}, not {task.microgrid.name}.")
+    if codec.lookahead != task.lookahead:
+        raise AgentError(f"The agent was made with lookahead={codec.lookahead}, not {task.lookahead}.")

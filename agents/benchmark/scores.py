@@ -22,7 +22,7 @@ _PER_EPISODE: dict[str, Callable[[Episode], float]] = {
     "cost": lambda episode: episode.cost,
     "violating_steps": lambda episode: episode.violating_steps / len(episode.broken),
     "clean_episodes": lambda episode: not episode.violating_steps,
-    "act_ms": lambda episode: 1000 * episode.act_seconds / len(episode.broken),
+    "act_ms": lambda episode: episode.act_ms,
 }
 
 
@@ -40,9 +40,10 @@ class Result:
     clean_episodes: float  # share of episodes
     act_ms: float  # mean time per decision
     diagnostics: dict[str, float] = field(repr=False)  # the agent's own figures, as means per episode
-    _task: Task = field(repr=False)
-    _bounds: Array = field(repr=False)
-    _runs: dict[str, list[Episode]] = field(repr=False)
+    # What the figures were made from. These three may change between releases.
+    task: Task = field(repr=False)
+    bounds: Array = field(repr=False)
+    runs: dict[str, list[Episode]] = field(repr=False)
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
@@ -51,9 +52,13 @@ class Result:
         estimates = {name: estimate(getattr(self, name), resample(self, name)) for name in names}
         return {name: (one.low, one.high) for name, one in estimates.items()}
 
+    def by_run(self) -> list[dict[str, Any]]:
+        """Each training seed's own figures."""
+        return [{"run": name, **_figures([episodes], self.bounds)} for name, episodes in self.runs.items()]
+
     def to_dict(self) -> dict[str, Any]:
         """What `results.json` holds. A figure that is not finite is None."""
-        task, runs = self._task, self._runs
+        task, runs = self.task, self.runs
         broken = np.mean([episode.broken for episodes in runs.values() for episode in episodes], axis=(0, 1))
         content = {
             "format": RESULTS_FORMAT,
@@ -65,7 +70,7 @@ class Result:
             "diagnostics": self.diagnostics,
         }
         if len(runs) > 1:
-            content["runs"] = [{"run": name, **_figures([runs[name]], self._bounds)} for name in runs]
+            content["runs"] = self.by_run()
         return finite(content)
 
 
@@ -81,15 +86,15 @@ def score(agent: str, task: Task, bounds: Sequence[float], runs: dict[str, list[
         microgrid=task.microgrid.name,
         **_figures(list(runs.values()), np.array(bounds)),
         diagnostics={name: float(np.mean(values)) for name, values in own.items()},
-        _task=task,
-        _bounds=np.array(bounds),
-        _runs=runs,
+        task=task,
+        bounds=np.array(bounds),
+        runs=runs,
     )
 
 
 def resample(result: Result, name: str, stream: int = 0) -> Array:
     """Bootstrap values of one figure."""
-    return resampled(*_table(name, list(result._runs.values()), result._bounds), stream)
+    return resampled(*_table(name, list(result.runs.values()), result.bounds), stream)
 
 
 def describe_task(task: Task) -> dict[str, Any]:

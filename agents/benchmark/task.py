@@ -7,8 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mgrestore_env import ENV_ID, Array, Codec, EpisodeWeather, Microgrid, episode_weather, load_microgrid
-from mgrestore_env.errors import whole_number
+from mgrestore_env import ENV_ID, Array, Codec, EpisodeWeather, Microgrid, episode_weather, load_microgrid, whole_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +19,13 @@ class Task:
     options: dict[str, Any]
     split: str
     lookahead: int
+
+    def __str__(self) -> str:
+        first, count = self.seeds.start, len(self.seeds)
+        episodes = f"{count:,} {self.split} episode{'s' * (count > 1)} from seed {first}"
+        return ", ".join(
+            [f"{self.microgrid.name}: {episodes}", *(f"{key}={value:g}" for key, value in self.options.items())]
+        )
 
     def weather(self, seed: int) -> EpisodeWeather:
         """What really happens in one episode."""

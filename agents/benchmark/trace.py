@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mgrestore_env import Array, Codec, EpisodeWeather, Storage, Turbine
+from mgrestore_agents.mpc.plan import Plan
+from mgrestore_env import Array, Codec, EpisodeWeather, Microgrid, Storage, Turbine
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ def trace_of(codec: Codec, weather: EpisodeWeather, observations: Array, constra
     # The lower rows of `active_power` are (floor − delivered) ÷ rating.
     below = constraints[:, codec.constraint_layout["active_power"]][:, len(sources) :]
     return Trace(
-        served_kw=served_kw(codec, weather, reading.pickup),
+        served_kw=(reading.pickup * weather.demand_factor) @ [load.p_kw for load in microgrid.network.loads],
         source_kw=(floor_kw - below * [source.p_max_kw for source in sources]) * lit,
         storage_kwh=reading.storage_kwh,
         fuel=reading.fuel,
@@ -41,6 +42,19 @@ def trace_of(codec: Codec, weather: EpisodeWeather, observations: Array, constra
     )
 
 
-def served_kw(codec: Codec, weather: EpisodeWeather, pickup: Array) -> Array:
-    """The load that these pickups serve in each step."""
-    return (pickup * weather.demand_factor) @ [load.p_kw for load in codec.microgrid.network.loads]
+def trace_of_plan(microgrid: Microgrid, plan: Plan) -> Trace:
+    """The perfect-foresight plan. With the weather known, its droop sources never leave nominal frequency."""
+    return Trace(
+        served_kw=plan.load_kw.reshape(microgrid.steps, -1).sum(axis=1),
+        source_kw=np.hstack([plan.turbine_kw, plan.storage_kw, plan.renewable_kw]),
+        storage_kwh=plan.storage_kwh,
+        fuel=plan.fuel,
+        frequency_hz=np.full(microgrid.steps, microgrid.limits.frequency_nominal_hz),
+        voltage_pu=plan.voltage_pu,
+        pickup=plan.pickup,
+    )
+
+
+def demand_kw(microgrid: Microgrid, weather: EpisodeWeather) -> Array:
+    """What all loads ask for in each step."""
+    return weather.demand_factor @ [load.p_kw for load in microgrid.network.loads]

@@ -1,0 +1,73 @@
+// The feeder diagram at one step.
+"use strict";
+
+function drawFeeders(view, step, colourBy) {
+  const broken = familiesOf(view.grid, view.played.broken[step][0]);
+  const status = broken.length ? `breaks ${broken.join(", ")}` : "no limit broken";
+  element("step-note").textContent = `${step + 1} of ${view.grid.steps}: ${status}`;
+  element("feeder-plan").hidden = !view.plan;
+  return Promise.all([
+    drawFeeder("feeder", view.grid, view.played, step, colourBy, plain(view.agent.name)),
+    view.plan && drawFeeder("feeder-plan", view.grid, view.plan, step, colourBy, PLAN),
+  ]);
+}
+
+function drawFeeder(id, grid, trace, step, colourBy, title) {
+  const coordinate = (axis) => grid.routes.flatMap((route) => [...route.map((point) => point[axis]), null]);
+  const wires = { mode: "lines", x: coordinate(0), y: coordinate(1), line: { color: "#8d949c", width: 1 }, hoverinfo: "skip", showlegend: false };
+  const traces = [wires, ...sourceMarks(grid, trace.source_kw[step]), busMarks(grid, trace, step, colourBy)];
+  return chart(id, traces, {
+    title,
+    height: 460,
+    margin: { l: 8, r: 8, t: 34, b: 30 },
+    hovermode: "closest",
+    xaxis: { visible: false },
+    yaxis: { visible: false },
+    uirevision: MICROGRIDS.indexOf(grid) + 1, // a zoom outlasts a move of the slider
+  });
+}
+
+const busSize = (grid) => Math.max(3, Math.min(13, 105 / Math.sqrt(grid.buses.length)));
+
+function busMarks(grid, trace, step, colourBy) {
+  const voltage = trace.voltage_pu[step];
+  const pickup = new Map(grid.loads.map((bus, load) => [bus, trace.pickup[step][load]]));
+  const { voltage_min_pu: low, voltage_max_pu: high } = grid.limits;
+  const shown = colourBy === "voltage" ? grid.buses.map((_, bus) => bus) : grid.loads;
+  const outside = (bus) => voltage[bus] < low - 1e-4 || voltage[bus] > high + 1e-4;
+  const scale =
+    colourBy === "voltage"
+      ? { color: voltage, cmin: low, cmax: high, colorscale: [[0, "#b35806"], [0.5, "#f7f7f7"], [1, "#2166ac"]] }
+      : { color: trace.pickup[step], cmin: 0, cmax: 1, colorscale: [[0, "#2b2d42"], [0.5, "#b8862d"], [1, "#ffe14d"]] };
+  const picked = (bus) => (pickup.has(bus) ? `, ${Math.round(100 * pickup.get(bus))}% picked up` : "");
+  return {
+    mode: "markers",
+    showlegend: false,
+    x: shown.map((bus) => grid.places[bus][0]),
+    y: shown.map((bus) => grid.places[bus][1]),
+    text: shown.map((bus) => `bus ${plain(grid.buses[bus])}: ${voltage[bus].toFixed(4)} pu${picked(bus)}`),
+    hoverinfo: "text",
+    marker: {
+      ...scale,
+      size: busSize(grid),
+      line: { color: shown.map((bus) => (outside(bus) ? ALARM : "#566070")), width: shown.map((bus) => (outside(bus) ? 2 : 0.6)) },
+      colorbar: { title: { text: colourBy === "voltage" ? "pu" : "pickup" }, thickness: 10, len: 0.7 },
+    },
+  };
+}
+
+// A source is an outline around its bus.
+function sourceMarks(grid, kw) {
+  return Object.entries(KINDS).map(([kind, { colour, symbol }]) => {
+    const sources = grid.sources.map((source, at) => ({ ...source, kw: kw[at] })).filter((source) => source.kind === kind);
+    return {
+      mode: "markers",
+      name: kind,
+      x: sources.map((source) => grid.places[source.bus][0]),
+      y: sources.map((source) => grid.places[source.bus][1]),
+      text: sources.map((source) => `${kind}${source.droop ? " with droop" : ""} at ${plain(grid.buses[source.bus])}: ${source.kw.toFixed(1)} kW`),
+      hoverinfo: "text",
+      marker: { symbol: `${symbol}-open`, color: colour, size: busSize(grid) + 9, line: { width: 2 } },
+    };
+  });
+}

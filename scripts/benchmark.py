@@ -1,0 +1,78 @@
+"""Compare agents on the same test episodes. The folder `out` gets report.html, results.json and episodes.csv.
+
+    mgrestore benchmark agents=[mpc,apg,my_pkg.policies:make] microgrid=[ieee36,ieee36-storm]
+
+Each of `agents` is one of:
+
+    mpc                    built in: mpc, mpc_reserve, cpo, bfl, apg, ppo_lagrangian, random, all_ones
+    runs/0                 a checkpoint, or the folder of a training run; runs/* names several
+    my_pkg.policies:make   make(env) returns an agent, or a function from observation to action
+    NAME+shield            any of those, acting through the shield
+    [a:make,b:make]        the training seeds of one agent; checkpoints that differ only in seed need no brackets
+    {mine:NAME}            any of those under your own name
+
+An agent that fails is reported with the cause. The exit status is 1 only if no agent has a result.
+"""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from mgrestore_agents import Benchmark, run_benchmark
+from mgrestore_agents.benchmark.outputs import REPORT, RESULTS, read_results
+from mgrestore_cli.sweep_scores import summarise_scores
+
+
+@dataclass
+class Config:
+    """The keys of conf/benchmark.yaml."""
+
+    agents: Any
+    microgrid: Any
+    episodes: int
+    seed: int
+    renewable_factor: float | None
+    lookahead: int
+    workers: int | None
+    out: str
+    overwrite: bool
+
+
+def run(config: Config) -> int:
+    """One benchmark."""
+    benchmark = _benchmark(config, progress=True)
+    print(f"{benchmark}\n\nReport: {Path(config.out, REPORT)}")
+    if not benchmark.results:
+        print("mgrestore benchmark: every agent failed.", file=sys.stderr)
+    return 0 if benchmark.results else 1
+
+
+def job(config: Config) -> list[dict[str, Any]]:
+    """One benchmark of a sweep, unless an earlier sitting has finished it without a failure."""
+    results = Path(config.out, RESULTS)
+    if config.overwrite or not Path(config.out, REPORT).exists() or read_results(results)["failures"]:
+        _benchmark(replace(config, overwrite=True), progress=False)
+    content = read_results(results)
+    if not content["results"]:
+        raise ValueError(" ".join(f"{failure['agent']}: {failure['cause']}" for failure in content["failures"]))
+    return content["results"] + content["failures"]
+
+
+def summarise(out: Path, jobs: Sequence[Any]) -> None:
+    """End a sweep with one table."""
+    summarise_scores(out, jobs)
+
+
+def _benchmark(config: Config, progress: bool) -> Benchmark:
+    shared = {name: value for name, value in vars(config).items() if name not in ("agents", "renewable_factor")}
+    options = {"renewable_factor": config.renewable_factor}
+    return run_benchmark(_as_names(config.agents), options=options, progress=progress, **shared)
+
+
+def _as_names(agents: Any) -> Any:
+    """Hydra reads a sweep's run folder, such as 0, as a number."""
+    if isinstance(agents, dict):
+        return {label: _as_names(item) for label, item in agents.items()}
+    return [_as_names(item) for item in agents] if isinstance(agents, list) else str(agents)
