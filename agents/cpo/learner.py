@@ -1,0 +1,77 @@
+"""The policy in training, and one update of it: lines 5 to 10 of Algorithm 1."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mgrestore_agents.cpo.decorrelation import Decorrelation
+from mgrestore_agents.cpo.gaussian import COVARIANCES, Gaussian
+from mgrestore_agents.cpo.network import Network
+from mgrestore_agents.cpo.proposition import Constraints, linearise
+from mgrestore_agents.cpo.trust_region import solve_trust_region
+from mgrestore_env import TOLERANCE, Array, Codec
+from mgrestore_env.plans import Planner
+
+
+class Report(NamedTuple):
+    """How an update went. The names are those of the training curves, which hold each episode's means."""
+
+    plan_reward: float  # the sample average of the reward, before the update
+    kl: float  # (19c), measured after it
+    infeasible_share: float  # whether the solution of (20) needed slack
+    slack: float
+    unconverged_share: float  # whether the solver stopped at its limit on sweeps
+
+
+class Learner:
+    """`config` is a resolved `Config`."""
+
+    def __init__(self, codec: Codec, config: Any, rng: np.random.Generator) -> None:
+        self.config, self.rng, self.planner = config, rng, Planner(codec, config.gamma)
+        self._size, self._kind = self.planner.plan_space.shape[0], COVARIANCES[config.covariance]
+        states = self.planner.state_space if config.paper_state else codec.observation_space
+        outputs = self._kind.outputs(_idle_plan(self.planner), config.initial_std)
+        self.network = Network.initial([states.shape[0], *config.hidden], outputs, rng)
+        self.decorrelation = Decorrelation([layer.shape[1] for layer in self.network.layers], config.decorrelation)
+        self._constraints = Constraints(self.planner, config.margin, config.worst_voltage)
+        self._fisher = self._gaussian(outputs)
+
+    def update(self, observation: Array, weather: Array, step: int, delta: float) -> tuple[Array, Report]:
+        """Improve the policy at one state. Returns the plan to apply, which was made before `weather` was known."""
+        config = self.config
+        state = self.planner.paper_state(observation) if config.paper_state else observation
+        inputs, outputs = self.network.forward(state)
+        policy, noise = self._gaussian(outputs), self._noise()
+        if step % config.stale_period == 0:
+            self._fisher = policy
+        plans = policy.sample(noise)
+        rollout = self.planner.roll_out(observation, plans, weather)
+        c, kept = self._constraints.select(rollout.constraints, delta)
+        model = linearise(rollout, noise, self._fisher, c, kept)  # Proposition 1
+        solution = solve_trust_region(*model, np.full(len(model.c), config.penalty), delta)  # problem (20)
+        change = self._fisher.output_change(solution.step)
+        self.network.move_outputs(inputs, change, self.decorrelation.directions(inputs))
+        kl = policy.divergence(self._gaussian(self.network.forward(state)[1]))
+        slack = np.maximum(solution.rows, 0)
+        report = Report(rollout.reward.mean(), kl, (slack > TOLERANCE).any(), slack.sum(), not solution.converged)
+        return policy.mean if config.follow_mean else plans[0], report
+
+    def _gaussian(self, outputs: Array) -> Gaussian:
+        if not np.isfinite(outputs).all():
+            raise ValueError("The policy diverged; train again with a smaller agent.delta.")
+        return self._kind(outputs, self._size, self.config.min_std)
+
+    def _noise(self) -> Array:
+        samples = self.config.samples
+        if not self.config.antithetic:
+            return self.rng.standard_normal((samples, self._size))
+        half = self.rng.standard_normal(((samples + 1) // 2, self._size))
+        return np.concatenate([half, -half])[:samples]
+
+
+def _idle_plan(planner: Planner) -> Array:
+    """No load and no power: where a new policy starts."""
+    plan = np.full((planner.horizon, planner.width), -1.0)
+    for name in ("turbine_q", "renewable_q", "storage_q"):
+        plan[:, planner.plan_layout[name]] = 0.0
+    return plan.ravel()

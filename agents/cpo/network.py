@@ -1,0 +1,76 @@
+"""The tanh network f_θ of (18), and the least change of its weights that moves its outputs by a given amount."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import get_blas_funcs
+
+from mgrestore_env import Array
+
+
+class Network:
+    """Dense layers with tanh between them. A layer has shape (outputs, inputs + 1): its last column is the bias."""
+
+    def __init__(self, layers: Sequence[Array]) -> None:
+        self.layers = [np.array(layer, order="C") for layer in layers]
+
+    @classmethod
+    def initial(cls, sizes: Sequence[int], outputs: Array, rng: np.random.Generator) -> Network:
+        """A random network with layers of `sizes` and then an output layer, which starts close to `outputs`."""
+        shapes = pairwise([*sizes, len(outputs)])
+        layers = [rng.normal(0.0, before**-0.5, (after, before + 1)).astype(np.float32) for before, after in shapes]
+        layers[-1] *= 0.01
+        layers[-1][:, -1] = outputs
+        return cls(layers)
+
+    def arrays(self) -> dict[str, Array]:
+        """The parameters as `MLP` reads them."""
+        parts = {"weight": np.s_[:, :-1], "bias": np.s_[:, -1]}
+        layers = enumerate(self.layers)
+        return {f"policy.{k}.{name}": layer[part].copy() for k, layer in layers for name, part in parts.items()}
+
+    def approach(self, other: Network, share: float) -> None:
+        """Move every weight by `share` of the way to the other network's."""
+        for layer, goal in zip(self.layers, other.layers, strict=True):
+            layer += share * (goal - layer)
+
+    def forward(self, state: Array) -> tuple[list[Array], Array]:
+        """Every layer's inputs, each ending in the bias's 1, and the outputs."""
+        inputs = [np.ones(layer.shape[1], layer.dtype) for layer in self.layers]
+        inputs[0][:-1] = state
+        for k, layer in enumerate(self.layers[:-1]):
+            np.tanh(layer @ inputs[k], out=inputs[k + 1][:-1])
+        return inputs, self.layers[-1] @ inputs[-1]
+
+    def move_outputs(self, inputs: Sequence[Array], change: Array, directions: Sequence[Array]) -> None:
+        """Add Δθ = PJᵀ(JPJᵀ)⁻¹·change to the weights, where J is the Jacobian of the outputs at these inputs.
+
+        P weighs each layer's inputs, and `directions` are P·inputs. With P = I, Δθ has the least norm.
+        """
+        gains = [given @ direction for given, direction in zip(inputs, directions, strict=True)]
+        signal = self._solve_kernel(inputs, gains, change.astype(self.layers[0].dtype))
+        add_outer = get_blas_funcs("ger", (signal,))
+        for k in reversed(range(len(self.layers))):
+            below = (signal @ self.layers[k] * (1 - inputs[k] ** 2))[:-1] if k else signal
+            add_outer(1.0, directions[k], signal, a=self.layers[k].T, overwrite_a=True)
+            signal = below
+
+    def _solve_kernel(self, inputs: Sequence[Array], gains: Sequence[float], change: Array) -> Array:
+        """(JPJᵀ)⁻¹·change. JPJᵀ = αI + W·M·Wᵀ for the last layer's W, so Woodbury's identity needs only M's size."""
+        last, hidden = self.layers[-1][:, :-1], self._hidden_kernel(inputs, gains)
+        system = hidden @ (last.T @ last)
+        system.flat[:: len(system) + 1] += gains[-1]
+        return (change - last @ np.linalg.solve(system, hidden @ (change @ last))) / gains[-1]
+
+    def _hidden_kernel(self, inputs: Sequence[Array], gains: Sequence[float]) -> Array:
+        """M: the product JPJᵀ for the last hidden layer's activations."""
+        slopes = [1 - values[:-1] ** 2 for values in inputs[1:]]
+        kernel = gains[0] * slopes[0] ** 2
+        for k in range(1, len(self.layers) - 1):
+            weight = self.layers[k][:, :-1] * slopes[k][:, None]
+            kernel = (weight * kernel if kernel.ndim == 1 else weight @ kernel) @ weight.T
+            kernel.flat[:: len(kernel) + 1] += gains[k] * slopes[k] ** 2
+        return np.diag(kernel) if kernel.ndim == 1 else kernel
