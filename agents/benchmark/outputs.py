@@ -20,14 +20,12 @@ BENCHMARK_FILES = (RESULTS, EPISODES, REPORT)
 def claim(out: str | os.PathLike[str], names: Sequence[str], overwrite: bool) -> Path:
     """Make sure before any work that these files can be written, and that none of the user's is lost."""
     folder = Path(out).expanduser().absolute()
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"out={out} is a file; name a folder.")
+    existing = next(place for place in (folder, *folder.parents) if os.path.lexists(place))
+    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+        raise ValueError(f"Cannot write to out={out}: {existing} is no writable folder.")
     for name in names:
         if (folder / name).is_dir() or (os.path.lexists(folder / name) and not overwrite):
             raise ValueError(f"{Path(out, name)} exists; choose another out=, or set overwrite to true.")
-    folder.mkdir(parents=True, exist_ok=True)
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise ValueError(f"out={out} is not writable.")
     return folder
 
 

@@ -118,9 +118,9 @@ def _dispatch(axes: Axes, result: Result) -> None:
         above, below = above + np.maximum(kw, 0), below + np.minimum(kw, 0)
     available = task.weather(task.seeds[0]).available_kw.sum(axis=1)
     axes.step(hours, available, where="mid", color=_INK, lw=1, label="renewables available")
-    axes.set_ylim(1.05 * below.min(), 1.25 * max(above.max(), available.max(), 1e-3))
+    axes.set_ylim(1.05 * below.min(), 1.3 * max(above.max(), available.max(), 1e-3))
     _label(axes, f"Dispatch under {printable(result.agent)[-30:]}", "kW")
-    axes.legend(frameon=False, fontsize=8.5, ncols=4, loc="upper center", columnspacing=1, handlelength=1)
+    axes.legend(frameon=False, fontsize=8.5, ncols=2, loc="upper right")
 
 
 def _label(axes: Axes, title: str, unit: str, *limits: float) -> None:

@@ -1,6 +1,7 @@
 """All the episodes of a task, in parallel: their bounds, and an agent's play."""
 
 import hashlib
+import sys
 from concurrent.futures import BrokenExecutor
 from contextlib import nullcontext
 from functools import partial
@@ -87,9 +88,15 @@ def _make(maker: BuiltIn | Factory, task: Task) -> tuple[Any, list[Space[Any]]]:
         if not isinstance(maker, Factory):
             return maker(task.codec()), []
         make, env = maker.resolve(), task.practice_env()
-        # Every block must get the same agent, even if its weights are drawn at random.
-        with seeded(0, [env.action_space]):
-            return make(env), [env.action_space]
+        # Every block must get the same agent, even if its weights are drawn at random. A factory that imports torch
+        # itself has drawn them before torch could be seeded, and is asked again.
+        for _ in range(2):
+            had_torch = "torch" in sys.modules
+            with seeded(0, [env.action_space]):
+                agent = make(env)
+            if had_torch or "torch" not in sys.modules:
+                break
+        return agent, [env.action_space]
     except (Exception, SystemExit) as error:
         raise AgentError(f"Could not be made: {describe_error(error)}") from error
 

@@ -29,7 +29,7 @@ function chart(id, traces, { title, xaxis, yaxis, ...layout }) {
   const axis = { gridcolor: "#eceff3", zerolinecolor: "#d5dae1", automargin: true };
   const full = {
     height: 280,
-    margin: { l: 60, r: 12, t: title ? 34 : 12, b: 40 },
+    margin: { l: 60, r: 12, t: 34, b: 40 },
     font: { family: "system-ui, sans-serif", size: 12, color: INK },
     title: { text: title ?? "", x: 0, xref: "paper", font: { size: 14 } },
     legend: { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom" },

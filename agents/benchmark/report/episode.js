@@ -15,8 +15,8 @@ function drawEpisode(view) {
     hourly("frequency", view, "Frequency", "Hz", pair(view, "frequency_hz"), [limits.frequency_min_hz, limits.frequency_max_hz]),
     drawDispatch("dispatch", view, played, `Dispatch: ${plain(view.agent.name)}`, range),
     drawDispatch("dispatch-plan", view, view.plan, `Dispatch: ${PLAN}`, range),
-    hourly("energy", view, "Stored energy, all batteries", "kWh", pair(view, "storage_kwh")),
-    hourly("fuel", view, "Fuel left, all turbines", "fuel", pair(view, "fuel")),
+    hourly("energy", view, "Stored energy: total, and each battery", "kWh", stock(view, "storage_kwh")),
+    hourly("fuel", view, "Fuel left: total, and each turbine", "fuel", stock(view, "fuel")),
     hourly("voltage", view, "Lowest and highest voltage", "pu", [...pair(view, "voltage_pu", extreme(Math.min)), ...highest], [limits.voltage_min_pu, limits.voltage_max_pu]),
   ]);
 }
@@ -29,6 +29,14 @@ function line(grid, y, name, color, dash = "solid") {
 function pair({ grid, agent, played, plan }, field, reduce = sum) {
   const planned = plan ? [line(grid, plan[field].map(reduce), PLAN, INK, "dot")] : [];
   return [line(grid, played[field].map(reduce), plain(agent.name, 24), colourOf(agent)), ...planned];
+}
+
+// One tank can run dry while the total looks healthy.
+function stock(view, field) {
+  const { grid, agent, played } = view;
+  const thin = { line: { color: colourOf(agent), width: 0.8 }, hoverinfo: "skip", showlegend: false };
+  const each = played[field][0].map((_, at) => ({ ...line(grid, played[field].map((row) => row[at])), ...thin }));
+  return [...pair(view, field), ...each];
 }
 
 function violationMarks({ grid, played }) {

@@ -13,7 +13,7 @@ function drawFrontier(grid) {
     height: 460,
     hovermode: "closest",
     legend: {},
-    xaxis: { title: { text: "cost per episode" }, tickvals: ticks.map(costPosition), ticktext: ticks.map((tick) => tick.toLocaleString("en")), rangemode: "tozero" },
+    xaxis: { title: { text: "cost per episode" }, tickvals: ticks.map(costPosition), ticktext: ticks.map((tick) => tick.toLocaleString("en")) },
     yaxis: { title: { text: "return" } },
     shapes: [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: bound, y1: bound, line: { dash: "dash", width: 1, color: "#566070" }, label }],
   });
@@ -79,7 +79,7 @@ function drawLimits(grid) {
   };
   const rule = (at) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: at - 0.5, y1: at - 0.5, line: { width: 1, color: "#8d949c" } });
   return chart("limits", [heat], {
-    height: 70 + 22 * rows.length,
+    height: 90 + 22 * rows.length,
     xaxis: { title: { text: "hour" }, showgrid: false, zeroline: false },
     yaxis: {
       tickvals: heat.y,
