@@ -17,7 +17,7 @@ from mgrestore_agents.registry import AGENTS, check_name, make_agent
 
 SHIELD = "+shield"
 
-_FACTORY = re.compile(r"[\w.\-]+:[\w.]+")
+_FACTORY = re.compile(r"\w[\w.\-]*:[\w.]+")
 _ADVICE = " Name your own as module:factory, or give the path of a checkpoint that exists."
 
 
@@ -48,7 +48,7 @@ class Factory:
             return self.make
         module, _, attributes = self.make.partition(":")
         _prefer_local(module.partition(".")[0], self.folder)
-        return reduce(getattr, attributes.split("."), importlib.import_module(module))  # type: ignore[arg-type,return-value]
+        return reduce(getattr, attributes.split("."), importlib.import_module(module))  # type: ignore[return-value]
 
     @contextmanager
     def at_home(self) -> Iterator[None]:
@@ -86,9 +86,11 @@ def maker_for(name: str | os.PathLike[str]) -> Maker:
         return BuiltIn(text, text)
     if text and os.path.exists(path := os.path.expanduser(text)):
         return BuiltIn(text, None, Path(path).absolute())
-    if not _FACTORY.fullmatch(text):
+    # People also write the file, as in agents/mine.py:make.
+    dotted = re.sub(r"^(?:\./)?(.*)\.py(?=:)", lambda match: match[1].replace("/", "."), text)
+    if not _FACTORY.fullmatch(dotted):
         check_name(name if isinstance(name, str) else Path(name), _ADVICE)
-    return Factory(text, text)
+    return Factory(text, dotted)
 
 
 def read_checkpoint(path: Any) -> Any:

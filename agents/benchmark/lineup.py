@@ -41,21 +41,19 @@ def lineup(agents: Any) -> list[Entry]:
     """The entries, with labels that differ. Unnamed checkpoints that differ only in seed or microgrid become one."""
     rows: list[list[Entry]] = []
     twins: dict[str, list[Entry]] = {}
+    runs: set[tuple[str, str, int]] = set()
     for label, item in _items(agents):
-        if label is not None or _is_list(item):
-            rows.append([_entry(label, item)])
-            continue
-        for entry in _singles(item):
-            checkpoint = _checkpoint(entry.makers[0])
-            if checkpoint is None:
-                rows.append([entry])
-                continue
-            key = json.dumps([checkpoint.agent, checkpoint.config, checkpoint.lookahead, entry.shield], sort_keys=True)
-            if key in twins and _run(entry) not in map(_run, twins[key]):
-                twins[key].append(entry)
-            else:
-                rows.append([entry])
-                twins.setdefault(key, rows[-1])
+        named = label is not None or _is_list(item)
+        for entry in [_entry(label, item)] if named else _singles(item):
+            row: list[Entry] = []
+            if not named and (found := _checkpoint(entry.makers[0])):
+                key = json.dumps([found.agent, found.config, found.lookahead, entry.shield], sort_keys=True)
+                if (run := (key, found.identity, found.seed)) not in runs:
+                    runs.add(run)
+                    row = twins.setdefault(key, row)
+            if not row:
+                rows.append(row)
+            row.append(entry)
     if not rows:
         raise ValueError("agents is empty; name at least one, as in agents=[mpc,my_module:make].")
     entries = [_joined(row, None) for row in rows]
@@ -84,13 +82,19 @@ def _singles(item: Any) -> list[Entry]:
     if isinstance(item, str | os.PathLike):
         shield = isinstance(item, str) and item.endswith(SHIELD)
         name = os.fspath(item).removesuffix(SHIELD) if shield else item
-        found = [] if os.path.exists(name) or "*" not in str(name) else sorted(glob.glob(os.path.expanduser(name)))
+        found: list[Any] = [] if os.path.exists(name) or "*" not in str(name) else _matches(str(name))
         return [Entry(maker.label, (maker,), shield) for maker in map(maker_for, found or [name])]
     if not isinstance(item, type) and (hasattr(item, "act") or hasattr(item, "predict")):
         return [Entry(label_of(item), (Instance(label_of(item), item),), False)]
     if callable(item):
         return [Entry(label_of(item), (Factory(label_of(item), item),), False)]
     raise ValueError(f"{item!r:.80} is no agent's name, checkpoint, factory or agent.")
+
+
+def _matches(pattern: str) -> list[str]:
+    """A sweep's folder also holds its table and its settings, which are no checkpoints."""
+    paths = sorted(glob.glob(os.path.expanduser(pattern)))
+    return [path for path in paths if path.endswith(".safetensors") or glob.glob("*.safetensors", root_dir=path)]
 
 
 def _joined(seeds: list[Entry], label: str | None) -> Entry:
@@ -105,11 +109,6 @@ def _checkpoint(maker: Maker) -> Any:
         return read_checkpoint(maker.checkpoint) if isinstance(maker, BuiltIn) and maker.checkpoint else None
     except (ValueError, OSError):
         return None
-
-
-def _run(entry: Entry) -> Any:
-    checkpoint = _checkpoint(entry.makers[0])
-    return checkpoint and (checkpoint.identity, checkpoint.seed)
 
 
 def _distinct(labels: list[str]) -> list[str]:

@@ -147,4 +147,4 @@ def _trace(result: Result) -> Trace:
 
 def _plan(task: Task) -> Trace | None:
     plan = episode_bound(task.microgrid, task.weather(task.seeds[0])).plan
-    return plan and trace_of_plan(task.microgrid, plan)
+    return None if plan is None else trace_of_plan(task.microgrid, plan)

@@ -45,7 +45,9 @@ def diagram(
     _loads(axes, microgrid, point, places, size)
     _sources(axes, microgrid, point, places)
     marked = places[[one.bus for one in broken if one.bus is not None and one.family != "current"]]
-    axes.scatter(*marked.T, s=1.5 * size + 20, facecolors="none", edgecolors=_BROKEN, linewidths=1.5, zorder=4)
+    axes.scatter(
+        marked[:, 0], marked[:, 1], s=1.5 * size + 20, facecolors="none", edgecolors=_BROKEN, linewidths=1.5, zorder=4
+    )
     if len(places) <= _NAMED_BUSES:
         _names(axes, microgrid, places)
     _key(page, point is not None)
@@ -67,7 +69,7 @@ def _wires(axes: Axes, microgrid: Microgrid, places: Array, broken: list[Violati
     overloaded = network.tree.line[[one.bus for one in broken if one.family == "current" and one.bus is not None]]
     axes.add_collection(LineCollection(list(paths), colors=_WIRE, linewidths=1.2, zorder=1))
     axes.add_collection(LineCollection(list(paths[overloaded]), colors=_BROKEN, linewidths=3.5, zorder=1))
-    axes.scatter(*places.T, s=9 if len(places) <= _NAMED_BUSES else 0, color=_WIRE, zorder=2)
+    axes.scatter(places[:, 0], places[:, 1], s=9 if len(places) <= _NAMED_BUSES else 0, color=_WIRE, zorder=2)
     axes.margins(0.03, 0.07)
     axes.set_axis_off()
 
@@ -93,9 +95,11 @@ def _loads(axes: Axes, microgrid: Microgrid, point: OperatingPoint | None, place
     areas = size * (0.4 + 0.9 * demand / (demand.max() or 1))
     edge = 0.5 * (len(places) < 1000)
     if point is None:
-        axes.scatter(*at.T, s=areas, color=_PICKUP(0.0), linewidths=0, zorder=3)
+        axes.scatter(at[:, 0], at[:, 1], s=areas, color=_PICKUP(0.0), linewidths=0, zorder=3)
         return
-    dots = axes.scatter(*at.T, s=areas, c=point.pickup, cmap=_PICKUP, vmin=0, vmax=1, ec="#333", lw=edge, zorder=3)
+    dots = axes.scatter(
+        at[:, 0], at[:, 1], s=areas, c=point.pickup, cmap=_PICKUP, vmin=0, vmax=1, ec="#333", lw=edge, zorder=3
+    )
     scale = axes.figure.add_axes((0.825, 0.085, 0.14, 0.018))
     axes.figure.colorbar(dots, scale, orientation="horizontal", ticks=[0, 0.5, 1], format="{x:.0%}", label="pickup")
 

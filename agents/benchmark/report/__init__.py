@@ -21,7 +21,9 @@ def report_html(benchmark: Benchmark) -> str:
     engine.filters["printable"] = printable
     return engine.from_string(here.joinpath("page.html").read_text("utf-8")).render(
         rankings=benchmark.rankings,
-        agents=list(dict.fromkeys(one.agent for one in (*benchmark.results, *benchmark.failures))),
+        agents=list(
+            dict.fromkeys([one.agent for one in benchmark.results] + [one.agent for one in benchmark.failures])
+        ),
         data=[ranking_data(ranking) for ranking in benchmark.rankings],
         style=Markup(here.joinpath("style.css").read_text("utf-8")),
         scripts=[Markup(file.read_text("utf-8")) for file in (plotly, *map(here.joinpath, _SCRIPTS))],

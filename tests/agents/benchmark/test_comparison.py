@@ -52,6 +52,7 @@ def test_results_do_not_depend_on_the_workers_and_outlive_a_crashed_one(short, u
     [
         ({"agents.py": "from agents_helper import make"}, "agents:make"),
         ({"agents/__init__.py": "", "agents/mine.py": "from agents_helper import make"}, "agents.mine:make"),
+        ({"agents/mine.py": "from agents_helper import make"}, "./agents/mine.py:make"),
         ({"agents/mine.py": "import agents_helper\nclass A: make = agents_helper.make"}, "agents.mine:A.make"),
     ],
 )
