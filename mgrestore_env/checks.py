@@ -65,7 +65,8 @@ def finite(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
         raise MicrogridError(f"{name} must be a number, not {value!r:.60}.")
     if not abs(value) <= _LARGEST:
-        raise MicrogridError(f"{name} must be a finite number of at most {_LARGEST:g} in size, not {value!s:.60}.")
+        kind = f"at most {_LARGEST:g} in size" if abs(value) < math.inf else "a finite number"
+        raise MicrogridError(f"{name} must be {kind}, not {value!s:.60}.")
     if not low <= value <= high:
         bound = f"at least {low:g}" if value < low else f"at most {high:g}"
         raise MicrogridError(f"{name} must be {bound}, not {float(value):g}.")
@@ -88,16 +89,24 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
     return int(number)
 
 
+def check_bus_count(count: int) -> None:
+    """Readers call this before they build anything, so that a huge file is refused quickly."""
+    if not 1 <= count <= MAX_BUSES:
+        raise MicrogridError(
+            f"there are {count:,} buses; a network needs at least one, and the limit is {MAX_BUSES:,}."
+        )
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists them."""
     words = {other.casefold(): other for other in known}
     nearest = difflib.get_close_matches(word.casefold()[:100], list(words)[:5000], n=1)
-    return f"Did you mean '{words[nearest[0]]}'?" if nearest else f"Known: {listing(list(words.values()), 20)}."
+    return f"Did you mean {words[nearest[0]]!r}?" if nearest else f"Known: {listing(list(words.values()), 20)}."
 
 
 def listing(items: Sequence[object], most: int = 8) -> str:
     """The first few items, and how many more there are."""
-    shown = ", ".join(f"{item!s:.200}" for item in items[:most])
+    shown = "".join(filter(str.isprintable, ", ".join(f"{item!s:.200}" for item in items[:most])))
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 

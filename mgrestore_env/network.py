@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import pairwise
 from types import MappingProxyType
 
-from mgrestore_env.checks import MAX_BUSES, Description, listing, suggestion
+from mgrestore_env.checks import Description, check_bus_count, listing, suggestion
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.topology import feeding_edges, refuse_loops
 from mgrestore_env.tree import Tree, build_tree
@@ -124,8 +124,7 @@ class Network(Description):
         }
 
     def _check_buses(self) -> None:
-        if not 1 <= len(self.buses) <= MAX_BUSES:
-            raise MicrogridError(f"a network must have from 1 to {MAX_BUSES:,} buses, not {len(self.buses):,}.")
+        check_bus_count(len(self.buses))
         if len(self.bus_index) < len(self.buses):
             name, _ = Counter(bus.name for bus in self.buses).most_common(1)[0]
             raise MicrogridError(f"bus {name} is listed twice.")
@@ -155,4 +154,4 @@ class Network(Description):
 def require_bus(bus: str, known: Mapping[str, object], place: str) -> None:
     """Refuse a name that is not a bus."""
     if bus not in known:
-        raise MicrogridError(f"{place}: unknown bus '{bus:.60}'. {suggestion(bus, known)}")
+        raise MicrogridError(f"{place}: unknown bus {bus[:60]!r}. {suggestion(bus, known)}")

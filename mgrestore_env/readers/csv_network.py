@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mgrestore_env.checks import MAX_BUSES, finite, listing, suggestion
+from mgrestore_env.checks import MAX_BUSES, check_bus_count, finite, listing, suggestion
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.network import Bus, Line, Load, require_bus
 from mgrestore_env.readers.draft import Branch, Draft
@@ -25,8 +25,8 @@ _REMARKS = re.compile(r"|id|index|name|label|description|(note|comment|remark)s?
 
 
 def bus_label(text: str) -> str:
-    """A bus's name as written, but for a spreadsheet's "701.0" and the two ways to encode an accent."""
-    return unicodedata.normalize("NFC", re.sub(r"^(\d+)[.,]0+$", r"\1", text.strip()))
+    """A bus's name as written, but for a spreadsheet's "701.0", odd spaces, and the two ways to encode an accent."""
+    return unicodedata.normalize("NFC", re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(text.split())))
 
 
 def read_tables(folder: Path, encoding: str | None) -> Draft:
@@ -55,8 +55,9 @@ def _rows(folder: Path, name: str, encoding: str | None, draft: Draft) -> Iterat
     required, optional = TABLES[name]
     known = {header_key(column) for column in required + optional}
     table = read_table(_find_file(folder, name), known.__contains__, 2 * MAX_BUSES, encoding, draft.notes)
-    if name == "buses.csv" and len(table.rows) > MAX_BUSES:
-        raise MicrogridError(f"{table.path}: the file has {len(table.rows):,} buses; the limit is {MAX_BUSES:,}.")
+    if name == "buses.csv":
+        with at(table.path):
+            check_bus_count(len(table.rows))
     positions = {column: table.column(column) for column in required}
     positions |= {column: found for column in optional if (found := table.find(column)) is not None}
     _refuse_unknown_columns(table, set(positions.values()), required + optional)

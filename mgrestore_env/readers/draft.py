@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from mgrestore_env.checks import MAX_BUSES, counted, listing
+from mgrestore_env.checks import counted, listing
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.network import Bus, Line, Load, Network, require_bus
 from mgrestore_env.readers.files import at
@@ -181,12 +181,6 @@ class Draft:
     def _with_shunt(self, name: str) -> Bus:
         bus, kva = self.buses[name], self._shunt_kva.get(name)
         return replace(bus, shunt_kw=bus.shunt_kw + kva.real, shunt_kvar=bus.shunt_kvar + kva.imag) if kva else bus
-
-
-def refuse_too_many_buses(count: int) -> None:
-    """Readers call this before they build anything, so that a huge file is refused quickly."""
-    if count > MAX_BUSES:
-        raise MicrogridError(f"the network has {count:,} buses; the limit is {MAX_BUSES:,}.")
 
 
 def _in_parallel(first: Branch, second: Branch) -> Branch:

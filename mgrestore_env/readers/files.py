@@ -17,8 +17,9 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
 )
+# Bytes that are not UTF-8 are read one by one, which also serves a UTF-8 file that an old editor has touched.
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 @contextmanager
@@ -49,11 +50,9 @@ def read_text(path: Path, max_mb: int, encoding: str | None = None, notes: list[
         data = _read_bytes(path, max_mb)
         text = _unicode(data)
         if text is None:
-            text = _decode(data, encoding or "cp1252")
+            text = _decode(data, encoding) if encoding else data.decode("utf-8", "surrogateescape").translate(_WINDOWS)
             if not encoding and notes is not None:
-                notes.append(f"{path.name} is not Unicode, and was read as Windows-1252; `encoding` names another.")
-        if "\0" in text:
-            raise MicrogridError("this is not a text file.")
+                notes.append(f"{path.name} is not Unicode, and was read as Windows-1252; `encoding` can change that.")
         text = text.lstrip("\ufeff").removesuffix("\x1a")
         if not text or text.isspace():
             raise MicrogridError("the file is empty.")
@@ -82,6 +81,8 @@ def _unicode(data: bytes) -> str | None:
     even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
     if abs(even - odd) > len(data[:400]) / 4:
         return _decode(data, "utf-16-be" if even > odd else "utf-16-le")
+    if b"\0" in data:
+        raise MicrogridError("this is not a text file.")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:

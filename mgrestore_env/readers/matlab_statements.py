@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.matlab_expressions import Workspace
 
 MAX_STATEMENTS = 10_000
-MAX_MATRIX_ROWS = 2 * MAX_BUSES
+MAX_LINES = 5 * MAX_BUSES
 
 
 def _numbered(names: str, numbers: list[int]) -> dict[str, int]:
@@ -38,18 +39,22 @@ INDEX_FUNCTIONS = {
 }
 
 _STRING = r"""'[^'\n]*'|"[^"\n]*\""""
-_COMMENT = re.compile(rf"({_STRING})|[%#][^\n]*|(\.\.\.)[^\n]*\n?")
+_COMMENT = re.compile(rf"{_STRING}|%[^\n]*|#[^\n]*|\.\.\.[^\n]*\n?")
 _CONTINUED = "\v"  # stands for a line break that does not end its statement, so that lines can still be counted
+_REPLACED = {"%": "", "#": "", ".": _CONTINUED}
 _OUTSIDE = re.compile(rf"{_STRING}|[\[\](){{}};,\n]")
-_INSIDE = re.compile(rf"{_STRING}|[\[\](){{}}]")
+_INSIDE = re.compile(rf"{_STRING}|\[|\]|\(|\)|\{{|\}}")  # spelt out, so that `re` can skip ahead to one
 _FUNCTION = re.compile(r"function\s+(?:(\w+)\s*=|\[[\w\s,]*\]\s*=)?\s*[\w-]+\s*(?:\(\s*\))?")
 _OUTPUTS = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)\s*(?:\(\s*\))?")
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*(\([^=]*\))?\s*=(?!=)(.*)", re.DOTALL)
+_ROW = re.compile(r"[^;\s][^;\n]*")
 _LABELS = re.compile(rf"{_STRING}|\{{(?:{_STRING}|[\s,;])*\}}")
 
 
 def read_case(text: str) -> dict[str, Array]:
     """The numeric fields of the case that a file defines."""
+    if (lines := text.count("\n")) > MAX_LINES:
+        raise MicrogridError(f"the file has {lines:,} lines; the limit is {MAX_LINES:,}.")
     workspace, prefix, ended = Workspace(), "mpc.", False
     for count, (line, statement) in enumerate(_statements(_without_comments(text))):
         try:
@@ -93,7 +98,7 @@ def _without_comments(text: str) -> str:
             if depth:
                 lines[number], depth = "", depth - (line.strip() == "%}")
         text = "\n".join(lines)
-    return _COMMENT.sub(lambda found: found[1] or (_CONTINUED if found[2] else ""), text.replace("\u00a0", " ")) + "\n"
+    return _COMMENT.sub(lambda found: _REPLACED.get(found[0][0], found[0]), text.replace("\u00a0", " ")) + "\n"
 
 
 def _statements(code: str) -> Iterator[tuple[int, str]]:
@@ -126,6 +131,9 @@ def _apply(statement: str, workspace: Workspace) -> None:
         workspace.variables |= {name: np.array([[float(value)]]) for name, value in zip(names, values, strict=False)}
     elif found := _ASSIGNMENT.fullmatch(statement):
         name, index, right = found[1], found[2] or "", found[3].strip()
+        most = MAX_BUSES if name.endswith("bus") else MAX_LINES
+        if next(islice(_ROW.finditer(right, 1, len(right) - 1), most, None), None):
+            raise MicrogridError(f"it has over {most:,} rows, which is the limit")
         if _LABELS.fullmatch(right) and not index:
             workspace.variables.pop(name, None)
         else:
@@ -142,8 +150,6 @@ def _value(text: str, workspace: Workspace) -> Array:
 
 def _table(body: str, workspace: Workspace) -> Array:
     """A matrix written over several lines. Rows of plain numbers, nearly all of them, skip the parser."""
-    if (count := max(body.count(";"), body.count("\n") // 2)) > MAX_MATRIX_ROWS:
-        raise MicrogridError(f"it has {count:,} rows; the limit is {MAX_BUSES:,} buses")
     rows: list[list[float]] = []
     lines_down = 0
     for line in body.split("\n"):

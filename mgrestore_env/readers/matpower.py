@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mgrestore_env.arrays import Array
-from mgrestore_env.checks import finite, positive, whole
+from mgrestore_env.checks import check_bus_count, finite, positive, whole
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.network import Bus, Line, Load, Network, require_bus
-from mgrestore_env.readers.draft import Branch, Draft, Generator, refuse_too_many_buses
+from mgrestore_env.readers.draft import Branch, Draft, Generator
 from mgrestore_env.readers.files import at, read_text
 from mgrestore_env.readers.matlab_statements import read_case
 
@@ -77,7 +77,7 @@ def _check_fields(case: dict[str, Array]) -> None:
     for place, row in _rows(case, "dcline"):
         if row["status"]:
             raise MicrogridError(f"{place}: DC lines are not modelled.")
-    refuse_too_many_buses(len(case["bus"]))
+    check_bus_count(len(case["bus"]))
 
 
 def _rows(case: dict[str, Array], table: str) -> Iterator[tuple[str, dict[str, float]]]:

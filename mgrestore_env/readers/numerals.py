@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from mgrestore_env.errors import MicrogridError
 
 _SPACED = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_ASCII = {0x2212: "-"} | {ord(plain) + 0xFEE0: plain for plain in "+,-.0123456789"}  # minus, and full-width forms
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_MARK = {
     mark: re.compile(rf"[+-]?(\d*|[1-9]\d{{0,2}}(\{other}\d{{3}})+)(\{mark}\d*)?([eE][+-]?\d+)?")
@@ -43,7 +44,7 @@ def evident_marks(cells: Iterable[str]) -> set[str]:
 
 
 def _plain(text: str) -> str:
-    return _SPACED.sub("", text.strip().replace("\u2212", "-"))
+    return _SPACED.sub("", text.strip().translate(_ASCII))
 
 
 def _evident_mark(plain: str) -> str | None:

@@ -5,10 +5,10 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 
-from mgrestore_env.checks import listing, positive
+from mgrestore_env.checks import check_bus_count, listing, positive
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.network import Bus, Line, Load, require_bus
-from mgrestore_env.readers.draft import Branch, Draft, Generator, refuse_too_many_buses
+from mgrestore_env.readers.draft import Branch, Draft, Generator
 from mgrestore_env.readers.files import at
 from mgrestore_env.readers.pandapower_branches import Section, impedance_section, line_section, transformer_section
 from mgrestore_env.readers.pandapower_tables import Element, Net, label, position
@@ -40,7 +40,7 @@ class _Reader:
         self.coupled = Groups()
 
     def read(self) -> Draft:
-        refuse_too_many_buses(self.net.size("bus"))
+        check_bus_count(self.net.size("bus"))
         at_a_bus: dict[str, Callable[[Element, str], None]] = {
             "ext_grid": lambda _, bus: self.draft.feeds.append(bus),
             "load": self._load,

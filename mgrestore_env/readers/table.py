@@ -14,14 +14,16 @@ from pathlib import Path
 import numpy as np
 
 from mgrestore_env.arrays import Array
-from mgrestore_env.checks import suggestion
+from mgrestore_env.checks import listing, suggestion
 from mgrestore_env.errors import MicrogridError
-from mgrestore_env.readers.files import read_text
+from mgrestore_env.readers.files import at, read_text
 from mgrestore_env.readers.numerals import evident_marks, parse_number
 
 MAX_TABLE_MB = 128
-MAX_COLUMNS = 20_000
+MAX_CELLS = 40_000_000
 _HEADER_WITHIN = 100  # rows
+_UNIT = re.compile(r"[km]?(w|wh|v|va|var|a|ohms?)|pu|h|utc")
+_UNIT_ENDING = re.compile(r"([km](w|v|var)|ohm|maxa)$")
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "n/e", "nan", "null", "none", "<na>"}
 
 
@@ -52,7 +54,8 @@ class Table:
         """The position of a column that must be there."""
         found = self.find(name)
         if found is None:
-            hint = suggestion(name, filter(None, self.header))
+            names = list(filter(None, self.header))
+            hint = f"It has {listing(names, 12)}." if len(names) <= 12 else suggestion(name, names)
             raise MicrogridError(f"{self.path}: the header has no column '{name}'. {hint}")
         return found
 
@@ -104,31 +107,50 @@ def read_table(
     text = read_text(path, MAX_TABLE_MB, encoding, notes)
     if (lines := text.count("\n")) > max_rows + _HEADER_WITHIN:
         raise MicrogridError(f"{path}: the file has {lines:,} rows; the limit is {max_rows:,}.")
-    delimiter, header_row = _find_header(text[:1_000_000], expected)
+    delimiter, header_row = _find_header(text[:200_000], expected)
+    if text.count(delimiter) > MAX_CELLS:
+        raise MicrogridError(f"{path}: the file has over {MAX_CELLS:,} cells, which is the limit.")
     records = islice(_records(path, text, delimiter), header_row, None)
     _, header = next(records)
-    if len(header) > MAX_COLUMNS:
-        raise MicrogridError(f"{path}: the file has {len(header):,} columns; the limit is {MAX_COLUMNS:,}.")
-    rows, numbers, width, cells = [], [], len(header), 0
+    if len(header) * lines > 2 * MAX_CELLS:
+        raise MicrogridError(f"{path}: {len(header):,} columns by {lines:,} rows; the limit is {MAX_CELLS:,} cells.")
+    rows: list[list[str]] = []
+    numbers = []
     for number, row in records:
-        if len(row) != width or not row[0].strip() or row[0][0] == "#" or row == header:
-            if _holds_no_data(row) or row == header:
-                continue
-            if len(row) < width and number > lines and any(header[len(row) :]):
-                raise MicrogridError(f"{path}, row {number}: only {len(row)} of {width} cells; the file is cut short.")
-            if "".join(row[width:]).strip():
-                hint = " A decimal comma needs semicolons between the cells." if delimiter == "," else ""
-                raise MicrogridError(f"{path}, row {number}: {len(row)} cells, but the header has {width}.{hint}")
-            if (cells := cells + width) > 20 * max_rows:
-                raise MicrogridError(f"{path}, row {number}: too many rows have fewer cells than the header.")
-            row = (row + [""] * width)[:width]
+        if row == header or _holds_no_data(row) or (not rows and _gives_units(row, header)):
+            continue
+        if len(row) != len(header):
+            with at(f"{path}, row {number}"):
+                row = _fitted(row, header, delimiter, unfinished=number > lines)
         rows.append(row)
         numbers.append(number)
     return Table(path, [cell.strip() for cell in header], rows, numbers, delimiter)
 
 
+def _fitted(row: list[str], header: list[str], delimiter: str, unfinished: bool) -> list[str]:
+    """People leave blank cells off the end of a row. But a last line with no line break was more likely cut."""
+    width = len(header)
+    if unfinished and any(header[len(row) :]):
+        raise MicrogridError(f"only {len(row)} of {width} cells; the file is cut short.")
+    if "".join(row[width:]).strip():
+        hint = " A decimal comma needs semicolons between the cells." if delimiter == "," else ""
+        raise MicrogridError(f"{len(row)} cells, but the header has {width}.{hint}")
+    return (row + [""] * width)[:width]
+
+
+def _gives_units(row: list[str], header: list[str]) -> bool:
+    """Whether a row holds only units, and none that contradicts its column's name."""
+    pairs = [(header_key(cell), header_key(name)) for cell, name in zip(row, header, strict=False)]
+    given = [(unit, name) for unit, name in pairs if unit]
+    return bool(given) and all(
+        _UNIT.fullmatch(unit) and (name.endswith(unit) or not _UNIT_ENDING.search(name)) for unit, name in given
+    )
+
+
 def _holds_no_data(row: list[str]) -> bool:
     """Whether a row is blank, or a comment."""
+    if row and row[0][:1].isalnum():
+        return False
     joined = "".join(row).strip()
     return not joined or joined.startswith("# ") or (joined[0] == "#" and len(row) == 1 and joined.upper() != "#N/A")
 
@@ -141,7 +163,7 @@ def _records(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[
             start, end = end + 1, reader.line_num
             # A quote that never closes would swallow the rows below it.
             if end > start and row[-1].endswith("\n") and end >= text.count("\n") and text.count('"') % 2:
-                raise csv.Error("a quotation mark is never closed")
+                raise MicrogridError(f"{path}, row {start}: a quotation mark is never closed.")
             yield start, row
     except csv.Error as error:
         raise MicrogridError(f"{path}, row {end + 1}: {error}.") from None
@@ -156,7 +178,7 @@ def _find_header(text: str, expected: Callable[[str], object]) -> tuple[str, int
         except csv.Error:
             continue
         for number, row in enumerate(rows):
-            names = [header_key(cell) for cell in row[:MAX_COLUMNS] if any(map(str.isalpha, cell[:100]))]
+            names = [header_key(cell) for cell in row if any(map(str.isalpha, cell[:100]))]
             score = (sum(bool(expected(name)) for name in names), len(names))
             if score > best:
                 best, found = score, (delimiter, number)

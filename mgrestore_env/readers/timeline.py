@@ -14,7 +14,7 @@ from mgrestore_env.readers.table import Table, header_key
 from mgrestore_env.readers.timestamps import instants, is_compact, looks_like_a_time, parse_stamps
 
 MAX_ROWS = 2_000_000
-TIME_HEADER = re.compile(r"(utc|local)?(date|time|datetime|timestamp)(utc|local)?|(time)?steps?|hours?|t")
+TIME_HEADER = re.compile(r"(utc|local)?(date|time|datetime|timestamp)(utc|local)?|(time)?steps?|hours?")
 _CALENDAR = ("year", "month", "day", "hour", "minute")
 _DAYLIGHT_SAVING = "If the clocks change there for daylight saving, set `timezone`, such as Europe/Berlin."
 
@@ -103,7 +103,7 @@ def read_timeline(table: Table, clock: Clock, notes: list[str]) -> Timeline:
 
 def _find_columns(table: Table) -> list[int]:
     keys, first = [header_key(name) for name in table.header], table.rows[0]
-    if all(part in keys for part in _CALENDAR[:4]):
+    if all(part in keys for part in _CALENDAR[:3]):
         return [keys.index(part) for part in _CALENDAR if part in keys]
     if timed := [column for column, cell in enumerate(first) if looks_like_a_time(cell.strip())]:
         return _date_and_clock(table, timed, keys)
@@ -130,7 +130,10 @@ def _joined(table: Table, columns: list[int]) -> list[str]:
         return [f"{y}-{m}-{d} {h}:{''.join(rest):0>2}" for y, m, d, h, *rest in zip(*parts, strict=True)]
     if len(parts) == 2:
         return [f"{day} {clock}{':00' * clock.isdigit()}" for day, clock in zip(*parts, strict=True)]
-    return parts[0] if len(parts) == 1 else ["-".join(cells) for cells in zip(*parts, strict=True)]
+    if len(parts) == 3:
+        return ["-".join(cells) for cells in zip(*parts, strict=True)]
+    # Of an interval such as "01.01.2024 00:00 - 01.01.2024 01:00", the start counts.
+    return [cell.partition(" - ")[0] for cell in parts[0]] if re.search(r":\d\d - .*:", parts[0][0]) else parts[0]
 
 
 def _serial_dates(values: Array) -> list[datetime]:
@@ -154,7 +157,8 @@ def _dated(table: Table, stamps: list[datetime], clock: Clock) -> Timeline:
     slot, spacing = _slots(table, seconds, 3600 * clock.step_hours, hint)
     if clock.row_hours and abs(clock.row_hours * 3600 - spacing) > 1:
         raise MicrogridError(f"{table.path}: the times are {spacing / 3600:g} hours apart, unlike `row_hours`.")
-    return Timeline(slot, spacing / 3600, seconds + ahead, True, hint)
+    hour_missing = (np.diff(np.sort(seconds)) == spacing + 3600).any()
+    return Timeline(slot, spacing / 3600, seconds + ahead, True, hint if hour_missing else "")
 
 
 def _numbered(table: Table, values: Array, clock: Clock, in_hours: bool) -> Timeline:

@@ -38,7 +38,7 @@ def time_zone(name: str) -> tzinfo:
 
 def looks_like_a_time(cell: str) -> bool:
     """Whether a cell holds a date or a time of day."""
-    return bool(_CLOCK.search(cell[:100]) or _NUMERIC.fullmatch(cell))
+    return bool(_CLOCK.search(cell[:100]) or _NUMERIC.fullmatch(cell) or (len(cell) >= 10 and is_compact(cell)))
 
 
 def is_compact(cell: str) -> bool:

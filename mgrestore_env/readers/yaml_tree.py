@@ -26,13 +26,14 @@ class Node(NamedTuple):
 
 def parse_yaml(text: str, path: Path) -> Node:
     """The file's one document."""
+    text = text.replace("\u00a0", " ")  # text copied from a web page has no-break spaces
     try:
         return _Builder(yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)), path).document()
     except yaml.MarkedYAMLError as error:
         line = (error.problem_mark.line if error.problem_mark else 0) + 1
         written = "".join(text.split("\n")[line - 1 : line])
         hint = " Indent with spaces, not tabs." if "\t" in written else ""
-        hint = hint or (" Is the file cut short?" if line >= text.rstrip().count("\n") + 1 else "")
+        hint = hint or (" Is the file cut short?" if line > text.rstrip().count("\n") + 1 else "")
         raise MicrogridError(f"{path}, line {line}: not valid YAML: {error.problem}.{hint}") from None
     except yaml.YAMLError as error:
         raise MicrogridError(f"{path}: not valid YAML: {str(error).splitlines()[0]}.") from None

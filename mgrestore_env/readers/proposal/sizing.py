@@ -15,7 +15,9 @@ from mgrestore_env.readers.draft import Feeder, Generator
 
 # As shares of nominal demand
 TURBINE_POWER, STORAGE_POWER, RENEWABLE_POWER = 1.0, 0.2, 0.35
-FUEL_ENERGY = 0.4  # of an episode's demand
+# As shares of an episode's demand: fuel with the renewables' expected output, and fuel alone
+ALL_ENERGY, LEAST_FUEL = 0.61, 0.15
+CAPACITY_FACTOR = 0.3  # typical of wind and of solar
 RAMP_PER_HOUR = 0.25  # of a turbine's rating
 STORAGE_HOURS = 4.0
 MAX_ZONES = 3
@@ -49,7 +51,7 @@ def propose_sources(feeder: Feeder, renewables: Collection[str], hours: float, s
     # Iron losses draw power, and capacitors and cables give reactive power, even when no load is served.
     idle_kw = sum(max(bus.shunt_kw, 0) for bus in network.buses)
     kvar = sum(abs(load.q_kvar) for load in network.loads) + sum(abs(bus.shunt_kvar) for bus in network.buses)
-    fuel_hours = hours * (FUEL_ENERGY * demand_kw + 1.2 * idle_kw) / turbine_kw
+    fuel_hours = (_fuel_kwh(added + own, demand_kw * hours, hours) + 1.2 * idle_kw * hours) / turbine_kw
     kvar_per_kw = max(0.6, kvar / sum(item.p_max_kw for item in added if item.kind == "turbine"))
     proposed = []
     for number, item in enumerate(added + own):
@@ -118,6 +120,12 @@ def _additions(
         lacking = target - sum(item.p_max_kw for item in own if item.kind == kind) / demand_kw
         if (share := max(lacking, target / 2) if kind == "turbine" else lacking) > target / 10:
             yield from (Generator(kind, zone.bus, share * zone.share * demand_kw, "") for zone in places[kind])
+
+
+def _fuel_kwh(sources: list[Generator], demand_kwh: float, hours: float) -> float:
+    """What the renewables are expected to leave of the energy target."""
+    renewable_kwh = CAPACITY_FACTOR * hours * sum(item.p_max_kw for item in sources if item.kind in ("wind", "solar"))
+    return max(ALL_ENERGY * demand_kwh - renewable_kwh, LEAST_FUEL * demand_kwh)
 
 
 def _turbine(p_max_kw: float, fuel_hours: float, step_hours: float) -> Keys:

@@ -52,12 +52,14 @@ def propose(request: Request) -> tuple[str, Microgrid, list[str]]:
     hz = feeder.frequency_hz or Limits.frequency_nominal_hz
     limits = Limits(frequency_nominal_hz=hz, frequency_min_hz=hz - 0.5, frequency_max_hz=hz + 0.5, pickup_leeway=0.05)
     where = {"island": request.island, "substation": network.substation, "encoding": request.encoding}
+    priority = 1 if all(load.priority == 1 for load in network.loads) else None  # it would override loads.csv
+    loads = {"scale": 1, "priority": priority, **columns.of_kind.get("demand", {})}
     lines = [
         "# A proposal by `mgrestore new`: edit it to match your equipment, then run `mgrestore check` on it.",
         "# Paths are relative to this file.",
         f"format: {FORMAT}",
         *_section("network", {"path": _relative(request.network, out), **where}),
-        *_section("loads", {"scale": 1, "priority": 1, **columns.of_kind.get("demand", {}), "omit": omitted or None}),
+        *_section("loads", loads | {"omit": omitted or None}),
         "  # buses:  # settings of single loads",
         f"  #   {_scalar(next(load.bus for load in network.loads if load.p_kw > 0))}: {{priority: 3}}",
         "",
