@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module, resources
 from types import ModuleType
-from typing import Any
+from typing import Any, get_type_hints
 
 from hydra import compose, initialize_config_module
 from hydra.core.config_store import ConfigStore
@@ -63,16 +63,19 @@ def hydra_for(name: str, overrides: Sequence[str], *groups: str) -> Iterator[lis
     store.store("schema", module.Config)
     store.store(PRIMARY, {"defaults": ["schema", name, *groups, "_self_"]})
     with initialize_config_module("mgrestore_cli.conf", job_name=name, version_base="1.3"):
-        quoted = [_quoted(override) for override in overrides]
+        names = [key for key, kind in get_type_hints(module.Config).items() if kind in (str, str | None)]
+        quoted = [_quoted(override, names) for override in overrides]
         with _short_errors(quoted):
             yield quoted
 
 
-def _quoted(override: str) -> str:
-    """Hydra's grammar has no room for bare file names such as `réseau (1).m`, so those become strings."""
+def _quoted(override: str, names: Sequence[str]) -> str:
+    """Hydra's grammar cannot read the file name `réseau (1).m`, and takes `1.10` for 1.1, so such values are quoted."""
     key, equals, value = override.partition("=")
     if not equals:
         raise ValueError(f"'{override}' is not of the form key=value.")
+    if key in names and value != "null" and not re.search(r"""^['"[{]|,|\$\{""", value):
+        return f"{key}={as_string(value)}"
     candidates = [override] if value.startswith(("[", "{")) else [override, f"{key}={as_string(value)}"]
     if value.startswith("[") and value.endswith("]"):
         candidates.append(f"{key}=[{','.join(as_string(item.strip()) for item in value[1:-1].split(','))}]")

@@ -61,7 +61,7 @@ def sweep(name: str, overrides: Sequence[str]) -> int:
 def _job(name: str, swept: Sequence[str], cores: int, config: DictConfig) -> Job:
     hydra = HydraConfig.get()
     given = dict(override.split("=", 1) for override in hydra.overrides.task)
-    job = Job(Path(hydra.runtime.output_dir), {key.lstrip("+"): given[key] for key in swept})
+    job = Job(Path(hydra.runtime.output_dir), {key.lstrip("+"): given[key].strip("'\"") for key in swept})
     # A worker may stand elsewhere, and relative paths and the user's modules are meant from where the command ran.
     if Path(hydra.runtime.cwd).is_dir():
         os.chdir(hydra.runtime.cwd)

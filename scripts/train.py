@@ -18,7 +18,8 @@ from hydra.core.config_store import ConfigStore
 
 from mgrestore_agents.registry import LEARNERS
 from mgrestore_agents.training import train
-from mgrestore_agents.training.runner import learner
+from mgrestore_agents.training.runner import check_numbers, learner
+from mgrestore_env import Codec, load_microgrid
 
 
 @dataclass
@@ -33,6 +34,11 @@ class Config:
     threads: int
     workers: int | None
     out: str
+
+    def __post_init__(self) -> None:
+        # `train` checks these too, but a sweep should refuse a bad value before its first run starts.
+        check_numbers(self)
+        Codec(load_microgrid(self.microgrid), self.lookahead)
 
 
 def register(overrides: Sequence[str]) -> None:

@@ -1,5 +1,6 @@
 """The folder of a run: it holds one run, is used by one process, and never replaces a user's files."""
 
+import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -43,7 +44,7 @@ def check_folder(out: Path, settings: Mapping[str, Any]) -> None:
         if taken := [name for name in _WRITTEN if (out / name).exists()]:
             raise ValueError(f"{out} already holds {taken[0]}; choose another out=.")
         return
-    before, now = _flat(_stored_settings(out / CONFIG_FILE)), _flat(yaml.safe_load(yaml.safe_dump(dict(settings))))
+    before, now = _flat(_stored_settings(out / CONFIG_FILE)), _flat(json.loads(json.dumps(settings)))
     # A key that only one side has was added by a later release, whose default keeps the earlier behaviour.
     if changed := [key for key in now if key in before and before[key] != now[key]]:
         key = changed[0]

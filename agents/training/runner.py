@@ -5,6 +5,7 @@ import io
 import json
 import os
 import shutil
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -13,6 +14,7 @@ from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mgrestore_agents.benchmark.evaluation import evaluate
@@ -34,6 +36,12 @@ def learner(name: str) -> ModuleType:
     return import_module(f"mgrestore_agents.{name}")
 
 
+def check_numbers(arguments: object) -> None:
+    """Raise a ValueError if one of `train`'s numbers is out of range."""
+    check_range(arguments, "seed", "score_episodes", at_least=0, at_most=2**32 - 1)
+    check_range(arguments, "threads", "workers", at_least=1, at_most=1024)
+
+
 def train(
     agent: str,
     microgrid: str | os.PathLike[str] | Microgrid = "ieee36",
@@ -52,23 +60,13 @@ def train(
     `config` is the agent's `Config`. Called again with the same arguments, it resumes a killed run and does not
     repeat a finished one. The scores are of the *training* split, since they serve to choose among runs.
     """
-    numbers = SimpleNamespace(seed=seed, score_episodes=score_episodes, threads=threads, workers=workers)
-    check_range(numbers, "seed", "score_episodes", at_least=0, at_most=2**32 - 1)
-    check_range(numbers, "threads", "workers", at_least=1, at_most=1024)
+    check_numbers(SimpleNamespace(seed=seed, score_episodes=score_episodes, threads=threads, workers=workers))
     module, codec, out = learner(agent), Codec(load_microgrid(microgrid), lookahead), Path(out)
     config = module.Config() if config is None else config
     if not isinstance(config, module.Config):
         raise ValueError(f"config must be a {module.__name__}.Config, not {config!r:.80}.")
     config = config.resolved(codec.microgrid) if hasattr(config, "resolved") else config
-    settings = {
-        "learner": agent,
-        "microgrid": codec.microgrid.name,
-        "identity": codec.microgrid.identity,
-        "seed": int(seed),
-        "lookahead": codec.lookahead,
-        "agent": asdict(config),
-    }
-    with _torch(seed, threads), claimed(out, settings):
+    with _torch(seed, threads), claimed(out, _settings(agent, codec, seed, config)):
         results = _finished(out)
         if results is None:
             training = _learn(module, config, Run(out, agent, codec, config, seed, progress, workers))
@@ -80,6 +78,22 @@ def train(
             results |= _score(module.make(codec, out / CHECKPOINT_FILE), codec, score_episodes, workers, progress)
             write_atomically(out / RESULTS_FILE, json.dumps(results, indent=2) + "\n")
     return results
+
+
+def _settings(agent: str, codec: Codec, seed: int, config: Any) -> dict[str, Any]:
+    """All that decides the outcome of a run. The microgrid's identity leaves out its weather, so that is added."""
+    weather = codec.microgrid.weather
+    series = (weather.forecast, weather.actual, weather.demand, weather.hour, weather.persistence, weather.noise)
+    numbers = np.concatenate([np.ravel(values) for values in (*series, weather.train_starts)])
+    return {
+        "learner": agent,
+        "microgrid": codec.microgrid.name,
+        "identity": codec.microgrid.identity,
+        "weather": f"{zlib.crc32(numbers.astype('<f4').tobytes()):08x}",
+        "seed": int(seed),
+        "lookahead": codec.lookahead,
+        "agent": asdict(config),
+    }
 
 
 def _learn(module: ModuleType, config: Any, run: Run) -> dict[str, float]:
