@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mgrestore_agents.benchmark.bound import Bound
 from mgrestore_agents.benchmark.lineup import Entry, lineup
 from mgrestore_agents.benchmark.outputs import BENCHMARK_FILES, claim, save_benchmark
 from mgrestore_agents.benchmark.parallel import check_workers, progress_bar
@@ -51,14 +52,16 @@ def run_benchmark(
     entries = lineup(agents)
     check_workers(workers)
     folder = None if out is None else claim(out, BENCHMARK_FILES, overwrite)
-    benchmark = Benchmark([_rank(entries, task, workers, progress) for task in tasks])
+    # A bound that cannot be solved should stop the run before any agent has played.
+    bounds = {task: run_bounds(task, workers, progress) for task in tasks}
+    benchmark = Benchmark([_rank(entries, task, bounds[task], workers, progress) for task in tasks])
     if folder is not None:
         save_benchmark(benchmark, folder)
     return benchmark
 
 
-def _rank(entries: list[Entry], task: Task, workers: int | None, progress: bool) -> Ranking:
-    bounds, results, failures = run_bounds(task, workers, progress), [], []
+def _rank(entries: list[Entry], task: Task, bounds: list[Bound], workers: int | None, progress: bool) -> Ranking:
+    results, failures = [], []
     for entry in entries:
         try:
             results.append(_score(entry, task, [bound.value for bound in bounds], workers, progress))

@@ -7,7 +7,6 @@ import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from mgrestore_agents.benchmark.task import Task
 from mgrestore_agents.benchmark.trace import Trace, trace_of
 from mgrestore_agents.protocol import Adapter, AgentError
 from mgrestore_env import TOLERANCE, Array, MicrogridEnv
+from mgrestore_env.wrappers import Shield
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ def play(
 ) -> Iterator[Episode]:
     """One episode per seed, with a trace for those in `traced`. The agent never gets the environment that is scored."""
     adapter, env = Adapter(agent), MicrogridEnv(task.microgrid, task.lookahead, task.split)
-    scored = import_module("mgrestore_env.wrappers").Shield(env) if shield else env
+    scored = Shield(env) if shield else env
     for seed in seeds:
         with seeded(seed, spaces):
             episode = _episode(adapter, scored, task, seed, seed in traced)

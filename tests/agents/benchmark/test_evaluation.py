@@ -7,6 +7,7 @@ import pytest
 import mgrestore_env as mg
 from mgrestore_agents import AgentError, evaluate, make_agent
 from mgrestore_agents.benchmark.bound import episode_bound
+from mgrestore_env.wrappers import Shield
 
 
 def by_hand(act, env, seeds, options=None):
@@ -70,8 +71,6 @@ def test_a_model_with_predict_needs_no_glue(short):
 
 
 def test_the_shield_is_the_wrapper(short):
-    from mgrestore_env.wrappers import Shield
-
     returns, costs, _ = by_hand(
         lambda obs: np.ones(37), Shield(gym.make(mg.ENV_ID, microgrid=short, split="test")), [0, 1]
     )
