@@ -18,8 +18,10 @@ def train(microgrid: Microgrid, config: Config, run: Run) -> None:
     learner = Learner(env.codec, settings, rng)
     network, decorrelation, average = learner.network, learner.decorrelation, Network(learner.network.layers)
     state = {"weights": network.layers, "moments": decorrelation.moments, "metrics": decorrelation.metrics}
+    boost = max(settings.delta_start / settings.delta, 1.0)
     for episode in run.loop("episode", settings.episodes, rng=rng, average=average.layers, **state):
-        delta = settings.delta * settings.delta_boost ** (1 - (episode + 1) / settings.episodes)
+        delta = settings.delta * boost ** (1 - (episode + 1) / settings.episodes)
+        network.refresh()
         run.log(episode, **_play_episode(env, learner, int(rng.integers(2**63)), delta))
         decorrelation.end_episode(episode)
         average.approach(network, 1 / (1 + settings.averaging * episode))

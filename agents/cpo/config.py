@@ -17,7 +17,7 @@ _LARGE: dict[str, Any] = {"episodes": 3000, "gamma": 0.9, "delta": 0.008, "sampl
 # What this project adds to Algorithm 1: each option's default, then the value that turns it off.
 _ADDITIONS: dict[str, tuple[Any, Any]] = {
     "decorrelation": (3000.0, 0.0),
-    "delta_boost": (100.0, 1.0),
+    "delta_start": (0.1, 0.0),
     "margin": (0.15, 0.0),
     "averaging": (0.05, 0.0),
     "antithetic": (True, False),
@@ -43,7 +43,7 @@ class Config:
     min_std: float = 0.03  # keeps Σ invertible; a step's length is in proportion to the deviation
     plain: bool = False  # the paper's setting: turns off each addition below that is not set
     decorrelation: float | None = None  # 3000: pick the solution of (20) that spares other states; 0 is least norm
-    delta_boost: float | None = None  # 100: the trust region starts at this multiple of delta and shrinks to delta
+    delta_start: float | None = None  # 0.1: if above delta, the trust region starts here and shrinks geometrically
     margin: float | None = None  # 0.15: tighten each limit that the weather can break, in the constraint's own scale
     averaging: float | None = None  # 0.05: keep the weights' average over about this last share of the training
     antithetic: bool | None = None  # true: draw ε in opposite pairs
@@ -52,11 +52,12 @@ class Config:
     paper_state: bool | None = None  # false: the policy sees the whole observation; true: only state (15)
 
     def __post_init__(self) -> None:
-        check_range(self, "episodes", "stale_period", "delta_boost", at_least=1)
+        check_range(self, "episodes", "stale_period", at_least=1)
         check_range(self, "samples", at_least=2, at_most=4096)
         check_range(self, "hidden", at_least=1, at_most=4096)
         check_range(self, "gamma", "initial_std", "min_std", above=0, at_most=1)
         check_range(self, "delta", "penalty", above=0)
+        check_range(self, "delta_start", at_least=0)
         check_range(self, "margin", "averaging", at_least=0, at_most=1)
         check_range(self, "decorrelation", at_least=0, at_most=1e5)
         if self.hidden is not None and not self.hidden:

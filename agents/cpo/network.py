@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import get_blas_funcs
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from mgrestore_env import Array
 
@@ -16,6 +16,7 @@ class Network:
 
     def __init__(self, layers: Sequence[Array]) -> None:
         self.layers = [np.array(layer, order="C") for layer in layers]
+        self._gram: Array | None = None
 
     @classmethod
     def initial(cls, sizes: Sequence[int], outputs: Array, rng: np.random.Generator) -> Network:
@@ -37,6 +38,10 @@ class Network:
         for layer, goal in zip(self.layers, other.layers, strict=True):
             layer += share * (goal - layer)
 
+    def refresh(self) -> None:
+        """Drop the running WᵀW of the last layer, with its rounding. Call it after setting `layers` from outside."""
+        self._gram = None
+
     def forward(self, state: Array) -> tuple[list[Array], Array]:
         """Every layer's inputs, each ending in the bias's 1, and the outputs."""
         inputs = [np.ones(layer.shape[1], layer.dtype) for layer in self.layers]
@@ -51,26 +56,39 @@ class Network:
         P weighs each layer's inputs, and `directions` are P·inputs. With P = I, Δθ has the least norm.
         """
         gains = [given @ direction for given, direction in zip(inputs, directions, strict=True)]
-        signal = self._solve_kernel(inputs, gains, change.astype(self.layers[0].dtype))
+        last = self.layers[-1][:, :-1]
+        gram = self._gram = last.T @ last if self._gram is None else self._gram
+        signal = self._solve_kernel(inputs, gains, gram, change.astype(last.dtype))
         add_outer = get_blas_funcs("ger", (signal,))
+        # The last layer changes by rank one, so WᵀW follows by rank two, far more cheaply than it is formed.
+        moved = directions[-1][:-1]
+        cross = signal @ last + (signal @ signal / 2) * moved
+        for pair in ((cross, moved), (moved, cross)):
+            add_outer(1.0, *pair, a=gram.T, overwrite_a=True)
         for k in reversed(range(len(self.layers))):
             below = (signal @ self.layers[k] * (1 - inputs[k] ** 2))[:-1] if k else signal
             add_outer(1.0, directions[k], signal, a=self.layers[k].T, overwrite_a=True)
             signal = below
 
-    def _solve_kernel(self, inputs: Sequence[Array], gains: Sequence[float], change: Array) -> Array:
+    def _solve_kernel(self, inputs: Sequence[Array], gains: Sequence[float], gram: Array, change: Array) -> Array:
         """(JPJᵀ)⁻¹·change. JPJᵀ = αI + W·M·Wᵀ for the last layer's W, so Woodbury's identity needs only M's size."""
         last, hidden = self.layers[-1][:, :-1], self._hidden_kernel(inputs, gains)
-        system = hidden @ (last.T @ last)
+        system = (gram @ hidden).T
         system.flat[:: len(system) + 1] += gains[-1]
-        return (change - last @ np.linalg.solve(system, hidden @ (change @ last))) / gains[-1]
+        # numpy's own solver would work in float64.
+        _, _, solution, _ = get_lapack_funcs("gesv", (system,))(system, hidden @ (change @ last), overwrite_a=True)
+        return (change - last @ solution) / gains[-1]
 
     def _hidden_kernel(self, inputs: Sequence[Array], gains: Sequence[float]) -> Array:
         """M: the product JPJᵀ for the last hidden layer's activations."""
         slopes = [1 - values[:-1] ** 2 for values in inputs[1:]]
-        kernel = gains[0] * slopes[0] ** 2
-        for k in range(1, len(self.layers) - 1):
-            weight = self.layers[k][:, :-1] * slopes[k][:, None]
-            kernel = (weight * kernel if kernel.ndim == 1 else weight @ kernel) @ weight.T
-            kernel.flat[:: len(kernel) + 1] += gains[k] * slopes[k] ** 2
-        return np.diag(kernel) if kernel.ndim == 1 else kernel
+        if len(slopes) == 1:
+            return np.diag(gains[0] * slopes[0] ** 2)
+        root = self.layers[1][:, :-1] * (np.sqrt(gains[0]) * slopes[0])
+        kernel = root @ root.T
+        for k in range(1, len(slopes)):
+            if k > 1:
+                kernel = self.layers[k][:, :-1] @ kernel @ self.layers[k][:, :-1].T
+            kernel.flat[:: len(kernel) + 1] += gains[k]
+            kernel *= np.outer(slopes[k], slopes[k])
+        return kernel

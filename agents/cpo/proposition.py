@@ -12,7 +12,7 @@ from mgrestore_env.plans import PlanCodec, Rollout
 
 # By Stein's lemma a whitened row is no longer than its constraint's standard deviation, so a step changes the row by at
 # most that times √δ. This factor allows for few samples and a stale Σ.
-_REACH = 5.0
+_REACH = 2.5
 # A margin on the other families would keep devices from their ratings, and force pickups up.
 _EXPOSED = ("voltage", "current", "frequency", "ramp", "fuel", "storage_energy", "reactive_power")
 

@@ -6,7 +6,8 @@ This is the elastic form of (20). Where (20) is feasible and each penalty exceed
 same solution. Where it is not, which is common, the step trades reward against violation.
 
 With v = a − Σ λ_i·b_i, the dual is to minimise vᵀv/(2ν) + νδ/2 − cᵀλ over 0 ≤ λ ≤ penalty and ν > 0, and z = v/ν. It
-is jointly convex, and each coordinate has a closed-form minimum that touches only that row's nonzeros.
+is jointly convex, and each coordinate has a closed-form minimum that touches only that row's nonzeros. Rows
+that are nearly parallel make plain sweeps crawl, so they get Nesterov's momentum, restarted when the dual rises.
 """
 
 import math
@@ -53,27 +54,46 @@ def _descend(
     scale = _norm(a) or np.sum(penalty * np.sqrt(squares)) or 1.0
     floor = _SMALLEST_CURVATURE * scale / radius
     multipliers, v, rows = np.where(squares > 0, 0.0, penalty * (c > 0)), a.copy(), c.copy()
-    curvature = scale / radius
+    curvature, before, dual, streak = scale / radius, multipliers.copy(), math.inf, 0
     for sweep in range(sweeps):
+        if sweep:
+            _coast(b, penalty, streak / (streak + 3), before, multipliers, v)
+            curvature = max(_norm(v) / radius, floor)
         _sweep(b, c, penalty, squares, curvature, multipliers, v)
         curvature = max(_norm(v) / radius, floor)
         if sweep % 4 == 3 and _gap(b, c, penalty, curvature, multipliers, v, rows) <= tolerance * scale * radius:
             break
+        last, dual = dual, (_norm(v) ** 2 / curvature + curvature * radius**2) / 2 - np.sum(c * multipliers)
+        streak = streak + 1 if dual < last else 0
     gap = _gap(b, c, penalty, curvature, multipliers, v, rows)
     return v / curvature, multipliers, rows, gap <= tolerance * scale * radius
 
 
 @njit(cache=True, fastmath=True)
 def _sweep(b: Rows, c: Array, penalty: Array, squares: Array, curvature: float, multipliers: Array, v: Array) -> None:
-    """Minimise the dual over each multiplier in turn, keeping v = a − Bλ."""
+    """Minimise the dual over each multiplier in turn."""
     for row in range(len(c)):
         if squares[row] > 0:
             best = multipliers[row] + (_dot(b, row, v) + curvature * c[row]) / squares[row]
-            change = min(max(best, 0.0), penalty[row]) - multipliers[row]
-            if change != 0:
-                multipliers[row] += change
-                for entry in range(b.starts[row], b.starts[row + 1]):
-                    v[b.columns[entry]] -= change * b.values[entry]
+            _set(b, row, min(max(best, 0.0), penalty[row]), multipliers, v)
+
+
+@njit(cache=True, fastmath=True)
+def _coast(b: Rows, penalty: Array, momentum: float, before: Array, multipliers: Array, v: Array) -> None:
+    """Carry each multiplier on in the direction that it took since the last call."""
+    for row in range(len(penalty)):
+        ahead = multipliers[row] + momentum * (multipliers[row] - before[row])
+        before[row] = multipliers[row]
+        _set(b, row, min(max(ahead, 0.0), penalty[row]), multipliers, v)
+
+
+@njit(cache=True, fastmath=True, inline="always")
+def _set(b: Rows, row: int, value: float, multipliers: Array, v: Array) -> None:
+    """Change one multiplier, keeping v = a − Bλ."""
+    change, multipliers[row] = value - multipliers[row], value
+    if change != 0:
+        for entry in range(b.starts[row], b.starts[row + 1]):
+            v[b.columns[entry]] -= change * b.values[entry]
 
 
 @njit(cache=True, fastmath=True)

@@ -36,7 +36,7 @@ def test_the_defaults_are_those_of_table_2(name, expected):
 
 def test_plain_turns_off_every_addition_that_is_not_asked_for():
     config = cpo.Config(plain=True, margin=0.1).resolved(mg.load_microgrid("ieee36"))
-    assert (config.decorrelation, config.delta_boost, config.averaging, config.margin) == (0, 1, 0, 0.1)
+    assert (config.decorrelation, config.delta_start, config.averaging, config.margin) == (0, 0, 0, 0.1)
     assert (config.antithetic, config.follow_mean, config.worst_voltage, config.paper_state) == (0, 0, 0, 1)
 
 
@@ -49,7 +49,7 @@ def test_a_setting_out_of_range_is_named(wrong):
 
 
 def test_it_learns_to_serve_load_within_the_limits(tmp_path):
-    trained(tmp_path, episodes=25, hidden=[32, 24], delta=0.1, delta_boost=5)
+    trained(tmp_path, episodes=25, hidden=[32, 24], delta=0.1, delta_start=0.5)
     returns = curve(tmp_path, "episode_return")
     assert returns[0] < 3
     assert returns[-3:].mean() > 10

@@ -122,7 +122,9 @@ def test_weighted_inputs_move_the_outputs_just_as_far(hidden):
     rng = np.random.default_rng(0)
     network = Network([layer.astype(float) for layer in Network.initial([3, *hidden], np.zeros(7), rng).layers])
     network.layers[-1] = rng.normal(size=network.layers[-1].shape)
-    state, change = rng.normal(size=3), 1e-6 * rng.normal(size=7)
-    inputs, before = network.forward(state)
-    network.move_outputs(inputs, change, [values * rng.uniform(0.1, 1, len(values)) for values in inputs])
+    # A long move comes first, so that the short one relies on what the network has carried over from it.
+    for length in (0.3, 1e-6):
+        state, change = rng.normal(size=3), length * rng.normal(size=7)
+        inputs, before = network.forward(state)
+        network.move_outputs(inputs, change, [values * rng.uniform(0.1, 1, len(values)) for values in inputs])
     np.testing.assert_allclose(network.forward(state)[1] - before, change, atol=1e-10)
