@@ -62,7 +62,7 @@ class Description:
 
 def finite(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a float, if it is a finite number from `low` to `high`."""
-    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
+    if type(value) is not float and not _is_real(value):
         raise MicrogridError(f"{name} must be a number, not {value!r:.60}.")
     if not abs(value) <= _LARGEST:
         kind = f"at most {_LARGEST:g} in size" if abs(value) < math.inf else "a finite number"
@@ -71,6 +71,10 @@ def finite(name: str, value: Any, low: float = -math.inf, high: float = math.inf
         bound = f"at least {low:g}" if value < low else f"at most {high:g}"
         raise MicrogridError(f"{name} must be {bound}, not {float(value):g}.")
     return float(value)
+
+
+def _is_real(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def positive(name: str, value: Any, high: float = math.inf) -> float:

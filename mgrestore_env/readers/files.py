@@ -3,12 +3,12 @@
 import codecs
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 
-from mgrestore_env import feeders
 from mgrestore_env.errors import MicrogridError
 
-FEEDERS = Path(feeders.__file__).parent
+FEEDERS = Path(str(import_module("mgrestore_env.feeders").__file__)).parent
 BUNDLED = "bundled:"
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.

@@ -13,7 +13,7 @@ from mgrestore_env.errors import MicrogridError
 
 MAX_YAML_MB = 4
 MAX_DEPTH = 20
-MAX_VALUES = 200_000  # with every alias counted as all that it stands for
+MAX_VALUES = 150_000  # with every alias counted as all that it stands for
 
 
 class Node(NamedTuple):

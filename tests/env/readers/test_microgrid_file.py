@@ -138,7 +138,7 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\
 @pytest.mark.parametrize(
     ("more", "message"),
     [
-        (ALIASES, "over 200,000 values with the aliases expanded"),
+        (ALIASES, "over 150,000 values with the aliases expanded"),
         ("name: " + "[" * 30 + "]" * 30, "nesting deeper than 20"),
         ("name: " + "[" * 100_000, "nesting"),
         ("steps: 1e9", "steps: it must be a whole number from 1 to 100,000"),
