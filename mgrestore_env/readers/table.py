@@ -171,7 +171,7 @@ def _records(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[
 
 def _find_header(text: str, expected: Callable[[str], object]) -> tuple[str, int]:
     """The delimiter and the number of records above the header."""
-    best, found = (-1, 0), (",", 0)
+    best, found = (-1, 0, 0), (",", 0)
     for delimiter in ";\t,|":
         try:
             rows = list(islice(csv.reader(io.StringIO(text), delimiter=delimiter), _HEADER_WITHIN))
@@ -179,7 +179,7 @@ def _find_header(text: str, expected: Callable[[str], object]) -> tuple[str, int
             continue
         for number, row in enumerate(rows):
             names = [header_key(cell) for cell in row if any(map(str.isalpha, cell[:100]))]
-            score = (sum(bool(expected(name)) for name in names), len(names))
+            score = (sum(bool(expected(name)) for name in names), len(names), len(row))
             if score > best:
                 best, found = score, (delimiter, number)
     return found

@@ -14,7 +14,10 @@ from mgrestore_env.readers.table import Table, header_key
 from mgrestore_env.readers.timestamps import instants, is_compact, looks_like_a_time, parse_stamps
 
 MAX_ROWS = 2_000_000
-TIME_HEADER = re.compile(r"(utc|local)?(date|time|datetime|timestamp)(utc|local)?|(time)?steps?|hours?")
+_UNIT_SECONDS = {"(time)?hours?|timeh": 3600, "(time)?minutes?|timemin": 60, "(time)?seconds?|times|timesec": 1}
+TIME_HEADER = re.compile(
+    "|".join(["(utc|local)?(date|time|datetime|timestamp)(utc|local)?", "(time)?steps?", *_UNIT_SECONDS])
+)
 _CALENDAR = ("year", "month", "day", "hour", "minute")
 _DAYLIGHT_SAVING = "If the clocks change there for daylight saving, set `timezone`, such as Europe/Berlin."
 
@@ -87,18 +90,20 @@ def read_timeline(table: Table, clock: Clock, notes: list[str]) -> Timeline:
         skipped = table.row_numbers[-1] - table.row_numbers[0] + 1 - len(table.rows)
         blanks = f", leaving out {counted(skipped, 'blank row')}" if skipped else ""
         notes.append(f"{table.path.name} has no time column; its rows follow each other from midnight{blanks}.")
-        return _numbered(table, np.arange(len(table.rows), dtype=float), clock, False)
+        return _numbered(table, np.arange(len(table.rows), dtype=float), clock, 0)
     place = partial(table.place, column=columns[0])
     cells = _joined(table, columns)
     if len(columns) > 1 or not re.fullmatch(r"[+-]?[\d.,]+", cells[0]) or all(map(is_compact, cells)):
-        return _dated(table, parse_stamps(cells, clock.day_first, place), clock)
+        return _dated(table, parse_stamps(cells, clock.day_first, clock.zone, place), clock)
     values = table.numbers(columns[0])
     if not (abs(values) < 1e14).all():
         row = int(np.argmin(abs(values) < 1e14))
         raise MicrogridError(f"{place(row)}: '{cells[row]:.60}' is not a time or a step number.")
     if stamps := _serial_dates(values):
         return _dated(table, stamps, clock)
-    return _numbered(table, values, clock, header_key(table.header[columns[0]]) in ("hour", "hours"))
+    key = header_key(table.header[columns[0]])
+    unit = next((seconds for pattern, seconds in _UNIT_SECONDS.items() if re.fullmatch(pattern, key)), 0)
+    return _numbered(table, values, clock, unit)
 
 
 def _find_columns(table: Table) -> list[int]:
@@ -155,23 +160,30 @@ def _dated(table: Table, stamps: list[datetime], clock: Clock) -> Timeline:
     seconds, ahead = instants(stamps, clock.zone, table.place)
     hint = _DAYLIGHT_SAVING if clock.zone is None and stamps[0].tzinfo is None else ""
     slot, spacing = _slots(table, seconds, 3600 * clock.step_hours, hint)
+    spacing = _even(spacing)
     if clock.row_hours and abs(clock.row_hours * 3600 - spacing) > 1:
         raise MicrogridError(f"{table.path}: the times are {spacing / 3600:g} hours apart, unlike `row_hours`.")
     hour_missing = (np.diff(np.sort(seconds)) == spacing + 3600).any()
     return Timeline(slot, spacing / 3600, seconds + ahead, True, hint if hour_missing else "")
 
 
-def _numbered(table: Table, values: Array, clock: Clock, in_hours: bool) -> Timeline:
+def _numbered(table: Table, values: Array, clock: Clock, unit_seconds: int) -> Timeline:
+    """Rows that are numbered in a unit of time, or (with a unit of 0) in steps."""
     slot, spacing = _slots(table, values, 1.0, "To take the rows as they come, set `time` to none.")
-    if not (clock.row_hours or in_hours or spacing == 1):
+    if not (clock.row_hours or unit_seconds or spacing == 1):
         raise MicrogridError(f"{table.path}: the time column counts in {spacing:g}s of no known unit; set `row_hours`.")
-    # Hours such as 0.0833 are rounded; whole seconds restore them.
-    slot_hours = clock.row_hours or (max(round(spacing * 3600), 1) / 3600 if in_hours else clock.step_hours)
-    return Timeline(slot, slot_hours, 3600 * (slot * slot_hours + in_hours * values.min()), False)
+    slot_hours = clock.row_hours or (_even(spacing * unit_seconds) / 3600 if unit_seconds else clock.step_hours)
+    return Timeline(slot, slot_hours, 3600 * slot * slot_hours + unit_seconds * values.min(), False)
+
+
+def _even(seconds: float) -> float:
+    """An interval without the rounding of 0.0833 hours, or the jitter of a logger's clock."""
+    minutes = round(seconds / 60)
+    return 60 * minutes if abs(seconds - 60 * minutes) < min(2, 0.01 * seconds) else seconds
 
 
 def _slots(table: Table, times: Array, default_spacing: float, hint: str) -> tuple[Array, float]:
-    """Each row's slot, and the spacing, which is the commonest interval. The rows may come in any order."""
+    """Each row's slot, and the slots' spacing, found from the commonest interval. The rows may come in any order."""
     order = np.argsort(times, kind="stable")
     intervals = np.diff(times[order])
     if not intervals.all():
@@ -193,4 +205,4 @@ def _slots(table: Table, times: Array, default_spacing: float, hint: str) -> tup
         )
     slot = np.empty(len(times), np.int64)
     slot[order] = np.append(0, np.cumsum(np.rint(multiples)))
-    return slot, spacing
+    return slot, float(np.ptp(times) / slot.max()) if slot.any() else spacing

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from functools import partial
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -22,6 +22,7 @@ _CLOCK = re.compile(
     r"(?P<zone>[a-z]{1,5})?\s*(?:(?P<sign>[+-])(?P<hours>\d{1,2}):?(?P<minutes>\d\d)?)?$",
     re.IGNORECASE,
 )
+_DOTTED_CLOCK = re.compile(r"(?<=\d\d) \d{1,2}\.\d\d(\.\d\d)?$")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T:_ ]?(\d\d)(\d\d)?(\d\d)?(Z?))?")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _EPOCH = datetime(1970, 1, 1)
@@ -38,7 +39,12 @@ def time_zone(name: str) -> tzinfo:
 
 def looks_like_a_time(cell: str) -> bool:
     """Whether a cell holds a date or a time of day."""
-    return bool(_CLOCK.search(cell[:100]) or _NUMERIC.fullmatch(cell) or (len(cell) >= 10 and is_compact(cell)))
+    return bool(
+        _CLOCK.search(cell[:100])
+        or _DOTTED_CLOCK.search(cell)
+        or _NUMERIC.fullmatch(cell)
+        or (len(cell) >= 10 and is_compact(cell))
+    )
 
 
 def is_compact(cell: str) -> bool:
@@ -47,13 +53,16 @@ def is_compact(cell: str) -> bool:
     return bool(found and 1 <= int(found[2]) <= 12 and 1 <= int(found[3]) <= 31)
 
 
-def parse_stamps(cells: list[str], day_first: bool | None, place: Place) -> list[datetime]:
-    """Each cell's time. It has a zone only if the cell gives one."""
+def parse_stamps(cells: list[str], day_first: bool | None, home: tzinfo | None, place: Place) -> list[datetime]:
+    """Each cell's time. It has a zone only if the cell gives one. `home` explains abbreviations such as CEST."""
     try:
         return [datetime.fromisoformat(cell) for cell in cells]
     except ValueError:
         pass
-    parts = [_checked(_split, cell, row, place) for row, cell in enumerate(cells)]
+    seasons = [datetime(2024, month, 1, tzinfo=home) for month in (1, 7)] if home else []
+    named = dict.fromkeys(("Z", "UTC", "GMT"), timedelta()) | {day.tzname(): day.utcoffset() for day in seasons}
+    split = partial(_split, named=named)
+    parts = [_checked(split, cell, row, place) for row, cell in enumerate(cells)]
     if not any(day for day, _, _ in parts):
         return _without_dates([offset for _, offset, _ in parts])
     first_rows: dict[str, int] = {}
@@ -102,12 +111,14 @@ def _checked(parse: Callable[[str], Parsed], cell: str, row: int, place: Place) 
         raise MicrogridError(f"{place(row)}: '{cell:.60}' is not a date and time; {cause}") from None
 
 
-def _split(cell: str) -> tuple[str, timedelta, tzinfo | None]:
+def _split(cell: str, named: dict[Any, Any]) -> tuple[str, timedelta, tzinfo | None]:
     """The text of the date, the time since midnight, and the zone."""
     if not cell or len(cell) > 100:
         raise ValueError
     if found := _COMPACT.fullmatch(cell):
         cell = "{}-{}-{} {}:{}:{}".format(*found.groups("00")[:6]) + (found[7] or "")
+    if found := _DOTTED_CLOCK.search(cell):
+        cell = cell[: found.start()] + found[0].replace(".", ":")
     if not (found := _CLOCK.search(cell)):
         return cell, timedelta(), None
     hour, minute, second = int(found["hour"]), int(found["minute"]), float((found["second"] or "0").replace(",", "."))
@@ -115,10 +126,14 @@ def _split(cell: str) -> tuple[str, timedelta, tzinfo | None]:
         raise ValueError
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"][0] in "pP")
-    if found["zone"] and found["zone"].upper() not in ("Z", "UTC", "GMT"):
-        raise MicrogridError(f"'{found['zone']}' may mean several zones. Remove it and set `timezone`.")
-    ahead = timedelta(hours=int(found["hours"] or 0), minutes=int(found["minutes"] or 0))
-    zone = timezone(-ahead if found["sign"] == "-" else ahead) if found["zone"] or found["sign"] else None
+    zone = None
+    if found["sign"]:
+        ahead = timedelta(hours=int(found["hours"]), minutes=int(found["minutes"] or 0))
+        zone = timezone(-ahead if found["sign"] == "-" else ahead)
+    elif name := found["zone"]:
+        if name.upper() not in named:
+            raise MicrogridError(f"'{name}' may mean several zones. Set `timezone` to the one that uses it.")
+        zone = timezone(named[name.upper()])
     return cell[: found.start()].rstrip("T ,_"), timedelta(hours=hour, minutes=minute, seconds=second), zone
 
 

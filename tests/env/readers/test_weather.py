@@ -23,6 +23,9 @@ SPELLINGS = {
     "utc": ("Timestamp", lambda t: f"{t:%Y-%m-%dT%H:%M:%S}.000Z"),
     "offset": ("time", lambda t: f"{t:%Y-%m-%d %H:%M} -0500"),
     "german": ("Zeit", lambda t: f"{t:%d.%m.%Y %H:%M}"),
+    "finnish": ("Aika", lambda t: f"{t:%d.%m.%Y %H.%M}"),
+    "pandas index": ("", str),
+    "minutes": ("Time (min)", lambda t: (t - datetime(2024, 3, 12)) // timedelta(minutes=1)),
     "british": ("time", lambda t: f"{t:%d/%m/%y %H:%M}"),
     "american": ("Date/Time", lambda t: f"{t.month}/{t.day}/{t.year} {t:%I:%M %p}"),
     "slashes": ("time", lambda t: f"{t:%Y/%m/%d} {t.hour}:00"),
@@ -67,6 +70,11 @@ def test_any_resolution_keeps_each_step_s_energy(with_weather, minutes):
     assert weather.hour.tolist() == list(range(6, 18))
 
 
+def test_a_logger_s_jitter_does_not_stretch_the_series(with_weather):
+    rows = series(96, lambda time: time + timedelta(seconds=time.minute // 15 * 2), minutes=15)
+    assert with_weather(rows).weather.actual[-1, 0] == pytest.approx(0.935)
+
+
 def test_row_hours_gives_plain_rows_their_length(with_weather):
     weather = with_weather(["wind", "0", "0.5", "1", "0.5"], "split: none, row_hours: 0.5").weather
     assert weather.actual[:, 0].tolist() == [0.25, 0.75]
@@ -86,6 +94,7 @@ def test_daylight_saving_days_have_no_gap_and_no_repeat(with_weather, start, hou
         (local, zoned),
         (local[:1] + local[:0:-1], zoned),
         (series(5, str, start), zoned),
+        (series(5, lambda time: f"{time.astimezone(BERLIN):%Y-%m-%d %H:%M %Z}", start), zoned),
         (series(5, lambda time: time.astimezone(BERLIN), start), "split: none"),
     ):
         weather = with_weather(rows, keys).weather
