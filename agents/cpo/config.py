@@ -72,4 +72,5 @@ class Config:
         defaults = _LARGE if len(microgrid.network.buses) >= _LARGE_FROM_BUSES else _SMALL
         defaults = defaults | {name: values[bool(self.plain)] for name, values in _ADDITIONS.items()}
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
-        return replace(self, **unset | {"hidden": list(self.hidden or defaults["hidden"])})
+        unset["hidden"] = list(self.hidden or defaults["hidden"])
+        return replace(self, **unset)

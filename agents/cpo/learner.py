@@ -12,6 +12,9 @@ from mgrestore_agents.cpo.trust_region import solve_trust_region
 from mgrestore_env import TOLERANCE, Array, Codec
 from mgrestore_env.plans import Planner
 
+# With a full Σ the memory of an update grows as the cube of the plan's size, and reaches gigabytes here.
+_LARGEST_FULL_PLAN = 700
+
 
 class Report(NamedTuple):
     """How an update went. The names are those of the training curves, which hold each episode's means."""
@@ -29,6 +32,11 @@ class Learner:
     def __init__(self, codec: Codec, config: Any, rng: np.random.Generator) -> None:
         self.config, self.rng, self.planner = config, rng, Planner(codec, config.gamma)
         self._size, self._kind = self.planner.plan_space.shape[0], COVARIANCES[config.covariance]
+        if config.covariance == "full" and self._size > _LARGEST_FULL_PLAN:
+            raise ValueError(
+                f"covariance=full takes plans of at most {_LARGEST_FULL_PLAN} entries, and this one has {self._size}; "
+                "use covariance=diagonal or a shorter lookahead."
+            )
         states = self.planner.state_space if config.paper_state else codec.observation_space
         outputs = self._kind.outputs(_idle_plan(self.planner), config.initial_std)
         self.network = Network.initial([states.shape[0], *config.hidden], outputs, rng)
@@ -53,7 +61,8 @@ class Learner:
         self.network.move_outputs(inputs, change, self.decorrelation.directions(inputs))
         kl = policy.divergence(self._gaussian(self.network.forward(state)[1]))
         slack = np.maximum(solution.rows, 0)
-        report = Report(rollout.reward.mean(), kl, (slack > TOLERANCE).any(), slack.sum(), not solution.converged)
+        infeasible = bool((slack > TOLERANCE).any())
+        report = Report(rollout.reward.mean(), kl, infeasible, slack.sum(), not solution.converged)
         return policy.mean if config.follow_mean else plans[0], report
 
     def _gaussian(self, outputs: Array) -> Gaussian:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
@@ -29,7 +30,7 @@ class Network:
 
     def arrays(self) -> dict[str, Array]:
         """The parameters as `MLP` reads them."""
-        parts = {"weight": np.s_[:, :-1], "bias": np.s_[:, -1]}
+        parts: dict[str, Any] = {"weight": np.s_[:, :-1], "bias": np.s_[:, -1]}
         layers = enumerate(self.layers)
         return {f"policy.{k}.{name}": layer[part].copy() for k, layer in layers for name, part in parts.items()}
 
@@ -70,7 +71,7 @@ class Network:
             add_outer(1.0, directions[k], signal, a=self.layers[k].T, overwrite_a=True)
             signal = below
 
-    def _solve_kernel(self, inputs: Sequence[Array], gains: Sequence[float], gram: Array, change: Array) -> Array:
+    def _solve_kernel(self, inputs: Sequence[Array], gains: Sequence[Any], gram: Array, change: Array) -> Array:
         """(JPJᵀ)⁻¹·change. JPJᵀ = αI + W·M·Wᵀ for the last layer's W, so Woodbury's identity needs only M's size."""
         last, hidden = self.layers[-1][:, :-1], self._hidden_kernel(inputs, gains)
         system = (gram @ hidden).T
@@ -79,7 +80,7 @@ class Network:
         _, _, solution, _ = get_lapack_funcs("gesv", (system,))(system, hidden @ (change @ last), overwrite_a=True)
         return (change - last @ solution) / gains[-1]
 
-    def _hidden_kernel(self, inputs: Sequence[Array], gains: Sequence[float]) -> Array:
+    def _hidden_kernel(self, inputs: Sequence[Array], gains: Sequence[Any]) -> Array:
         """M: the product JPJᵀ for the last hidden layer's activations."""
         slopes = [1 - values[:-1] ** 2 for values in inputs[1:]]
         if len(slopes) == 1:

@@ -29,7 +29,7 @@ PRESETS = {
     },
     "full": {
         "ieee36": Effort(cpo=1000, curves=1000, seeds=3, plain=1000, bfl=200, bfl_epochs=600, scored=20),
-        "case141": Effort(cpo=3000, curves=150, seeds=2, plain=0, bfl=200, bfl_epochs=600, scored=20),
+        "case141": Effort(cpo=3000, curves=150, seeds=2, plain=0, bfl=30, bfl_epochs=600, scored=20),
     },
 }
 

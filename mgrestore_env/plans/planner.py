@@ -28,10 +28,8 @@ class Planner(PlanCodec):
     """
 
     def __init__(self, codec: Codec, gamma: float = 1.0) -> None:
-        if isinstance(gamma, bool) or not isinstance(gamma, Real) or not 0 < float(gamma) <= 1:
-            raise ValueError(f"gamma must be a number above 0 and at most 1, not {gamma!r}.")
         super().__init__(codec)
-        self.gamma = float(gamma)
+        self.gamma = _discount(gamma)
         self._workshop = Workshop(self, self.gamma)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -59,6 +57,12 @@ class Planner(PlanCodec):
         from mgrestore_env.plans.autograd import PlayPlans
 
         return PlayPlans.apply(torch.as_tensor(observation), torch.as_tensor(plans), self, weather)
+
+
+def _discount(gamma: object) -> float:
+    if isinstance(gamma, bool) or not isinstance(gamma, Real) or not 0 < float(gamma) <= 1:
+        raise ValueError(f"gamma must be a number above 0 and at most 1, not {gamma!r}.")
+    return float(gamma)
 
 
 def _checked(name: str, values: ArrayLike, size: int, count: int | None) -> Array:

@@ -105,6 +105,11 @@ def test_it_trains_and_acts_on_any_microgrid(tmp_path, random_microgrid, seed):
         assert make_agent("cpo", env, tmp_path, sample=sample).act(observation) in env.action_space
 
 
+def test_a_full_covariance_that_would_exhaust_memory_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="covariance=diagonal"):
+        trained(tmp_path, "case141", lookahead=6, covariance="full")
+
+
 def test_samples_scatter_about_the_mean_and_follow_their_seed(tmp_path):
     trained(tmp_path, episodes=1, delta=1e-9)
     env = mg.MicrogridEnv()
