@@ -1,5 +1,6 @@
 """Spreading jobs over processes."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -42,5 +43,6 @@ def spread(jobs: Sequence[Callable[[], T]], workers: int | None, patient: bool) 
 
 
 def progress_bar(label: str, total: int, shown: bool) -> Any:
-    """A bar that counts episodes, on a terminal only."""
-    return tqdm(desc=label, total=total, unit="episode", disable=None if shown else True, dynamic_ncols=True)
+    """A bar that counts episodes. In a log or a notebook it appears only for slow work, and seldom moves."""
+    pause = 0.0 if sys.stderr and sys.stderr.isatty() else 5.0
+    return tqdm(desc=label, total=total, unit="episode", disable=not shown, delay=pause, mininterval=pause or 0.1)

@@ -95,8 +95,8 @@ def _served(axes: Axes, results: Sequence[Result], colours: Sequence[str]) -> No
         served, broken = _trace(result).served_kw, _first(result).broken.any(axis=1)
         # matplotlib hides a label that starts with an underscore.
         axes.plot(hours, served, color=colour, label=printable(result.agent).lstrip("_")[-30:])
-        axes.plot(hours[broken], served[broken], "x", color=_ALARM, ms=6, zorder=4)
-    axes.plot([], [], "x", color=_ALARM, label="violating step")
+        axes.plot(hours[broken], served[broken], "x", color=colour if len(results) > 1 else _ALARM, ms=6, zorder=4)
+    axes.plot([], [], "x", color=_INK if len(results) > 1 else _ALARM, label="violating step")
     axes.set_ylim(bottom=0)
     _label(axes, "Load served", "kW")
     for text in axes.legend(frameon=False, fontsize=8.5, ncols=2).get_texts():
