@@ -18,6 +18,7 @@ from mgrestore_env.microgrid import Limits, Microgrid
 from mgrestore_env.network import Bus, Line, Load, Network
 from mgrestore_env.operating_point import OperatingPoint
 from mgrestore_env.physics.step import BLACKOUT_COST, TOLERANCE
+from mgrestore_env.ranges import Ranges
 from mgrestore_env.readers import MICROGRIDS, load_microgrid, read_network
 from mgrestore_env.weather import Weather
 
@@ -40,6 +41,7 @@ __all__ = [
     "MicrogridError",
     "Network",
     "OperatingPoint",
+    "Ranges",
     "Reading",
     "Renewable",
     "Setpoints",

@@ -101,13 +101,13 @@ class Codec:
 
     def decode_action(self, action: ArrayLike) -> Setpoints:
         """The setpoints that an action asks for."""
-        clipped = np.clip(_vectors(action, self.action_space, "action"), -1, 1)
+        clipped = np.clip(checked_vectors(action, self.action_space, "action"), -1, 1)
         values = self._middle + clipped * np.where(clipped >= 0, self._above, self._below)
         return Setpoints(**{_ACTION_FIELDS[name]: values[..., block] for name, block in self.action_layout.items()})
 
     def decode_observation(self, observation: ArrayLike) -> Reading:
         """An observation in physical units."""
-        values, blocks = _vectors(observation, self.observation_space, "observation"), self.observation_layout
+        values, blocks = checked_vectors(observation, self.observation_space, "observation"), self.observation_layout
         state = self._origin + self._unit * values[..., : len(self._unit)]
         sites, columns = len(self._ratings_kw), len(self._ratings_kw) + len(self.microgrid.weather.profiles)
         forecast = values[..., blocks["forecast"]].reshape(*values.shape[:-1], self.lookahead, columns)
@@ -138,7 +138,8 @@ class Codec:
         return Box(low, high, dtype=np.float32)
 
 
-def _vectors(values: ArrayLike, space: Box, name: str) -> Array:
+def checked_vectors(values: ArrayLike, space: Box, name: str) -> Array:
+    """One vector of `space` or a batch of them, in float64."""
     array = np.asarray(values, np.float64)
     if array.shape[-1:] != space.shape:
         raise ValueError(f"An {name} has {space.shape[0]} values here, but this one has shape {array.shape}.")

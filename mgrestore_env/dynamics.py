@@ -73,7 +73,7 @@ class Dynamics:
 
 def _shaped(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
     """The kernels check no index, and are compiled for one kind of array."""
-    array = np.require(values, np.float64, ["C_CONTIGUOUS", "WRITEABLE", "ENSUREARRAY"])
+    array = np.ascontiguousarray(values, np.float64)
     if array.shape != shape:
         raise ValueError(f"The {name} must have shape {shape}, not {array.shape}.")
-    return array
+    return array if array.flags.writeable else array.copy()

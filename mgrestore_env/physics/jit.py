@@ -29,6 +29,7 @@ def entry_point(function: Callable[..., Any]) -> Any:
 
 @cache
 def _digest(folder: Path) -> str:
-    """A digest of the physics and of the kernels in `folder`."""
-    physics, neighbours = ([path.read_bytes() for path in sorted(at.glob("*.py"))] for at in (_PHYSICS, folder))
+    """A digest of the physics, and of the kernels at the top of the package and in `folder`."""
+    physics = [path.read_bytes() for path in sorted(_PHYSICS.glob("*.py"))]
+    neighbours = [path.read_bytes() for at in (_PHYSICS.parent, folder) for path in sorted(at.glob("*.py"))]
     return hashlib.sha256(b"".join(physics + [text for text in neighbours if b"@kernel" in text])).hexdigest()[:8]

@@ -1,8 +1,8 @@
 """Arithmetic on a block of environments at once: one value per *lane*, in vector registers.
 
-A record's field holds one float per lane. In a kernel, `get(field)` reads it as a value that takes `+ - * /`, `abs` and
-`math.sqrt`, with numbers or with its like, and `put` or `add` writes one back. Plain loops over lanes would be simpler,
-but LLVM leaves the solver's scalar, and about five times slower.
+A record's field holds one float per lane. In a kernel, `get(field)` reads it as a value that takes `+ - * /`, `abs`,
+`math.sqrt`, `lesser` and `greater`, with numbers or with its like, and `put` or `add` writes one back. Plain loops over
+lanes would be simpler, but LLVM does not vectorise the solver's, which then takes five times as long.
 """
 
 import math
@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from mgrestore_env.arrays import Array
+from mgrestore_env.physics.jit import kernel
 
 LANES = 8
 
@@ -82,6 +83,18 @@ def where_at_least(_typing: Any, left: Any, right: Any, then: Any, otherwise: An
         return builder.select(builder.fcmp_ordered(">=", *vectors[:2]), *vectors[2:])
 
     return left(left, right, then, otherwise), generate
+
+
+@kernel
+def lesser(lanes: Any, other: Any) -> Any:
+    """The minimum, lane by lane."""
+    return where_at_least(lanes, other, other, lanes)
+
+
+@kernel
+def greater(lanes: Any, other: Any) -> Any:
+    """The maximum, lane by lane."""
+    return where_at_least(lanes, other, lanes, other)
 
 
 def _address(context: Any, builder: Any, field: Any, value: Any) -> Any:

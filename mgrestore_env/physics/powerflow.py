@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from mgrestore_env.arrays import Array
 from mgrestore_env.physics.jit import kernel
-from mgrestore_env.physics.lanes import add, get, lane_records, put, where_at_least
+from mgrestore_env.physics.lanes import add, get, greater, lane_records, put, where_at_least
 
 RESIDUAL_PU = 1e-10  # summed over the whole network
 MAX_ITERATIONS = 40
@@ -42,7 +42,7 @@ def width(flow: Flow) -> int:
 
 
 @kernel
-def solve(nodes: Array, flow: Flow, stiff_root: bool) -> None:
+def solve(nodes: Array, flow: Flow, stiff_root: bool, iterations: int = MAX_ITERATIONS) -> None:
     """Solve for the demands in `flow`, from a flat start. `solved` then tells which lanes have a solution.
 
     A stiff root holds 1.0 pu and nominal frequency, as the substation did.
@@ -54,7 +54,7 @@ def solve(nodes: Array, flow: Flow, stiff_root: bool) -> None:
     for j in range(len(nodes)):
         put(flow.nodes[j].v, 1.0)
         draw(nodes[j], flow.nodes[j], island)
-    for _ in range(MAX_ITERATIONS):
+    for _ in range(iterations):
         eliminate(nodes, flow)
         if not stiff_root:
             _balance_root(root, island)
@@ -162,6 +162,5 @@ def _substitute(nodes: Array, flow: Flow) -> None:
         up = flow.nodes[nodes[j].parent if j else 0]  # the root's dv_up and dv_f stay zero
         v, dv = get(here.v), get(here.dv) + get(here.dv_up) * get(up.dv) + get(here.dv_f) * df
         put(here.dv, dv)
-        positive = where_at_least(v + dv, 0.25 * v, v + dv, 0.25 * v)
-        put(here.v, where_at_least(residual, RESIDUAL_PU, positive, v))
+        put(here.v, where_at_least(residual, RESIDUAL_PU, greater(v + dv, 0.25 * v), v))
         draw(nodes[j], here, island)

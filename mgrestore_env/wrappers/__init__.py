@@ -2,5 +2,6 @@
 
 from mgrestore_env.wrappers.cost import PenalisedReward, SafetyGymnasium
 from mgrestore_env.wrappers.plan_ahead import PlanAhead
+from mgrestore_env.wrappers.shield import Shield
 
-__all__ = ["PenalisedReward", "PlanAhead", "SafetyGymnasium"]
+__all__ = ["PenalisedReward", "PlanAhead", "SafetyGymnasium", "Shield"]

@@ -1,0 +1,30 @@
+"""Timing that stays fair on a busy machine."""
+
+import time
+
+import numpy as np
+
+
+def seconds(*tasks, rounds=9):
+    """The median CPU time of each task. They take turns, so that all meet the same conditions."""
+    spent = np.empty((rounds + 1, len(tasks)))
+    for row in spent:
+        for column, task in enumerate(tasks):
+            start = time.process_time()
+            task()
+            row[column] = time.process_time() - start
+    return np.median(spent[1:], axis=0)
+
+
+def episodes(env, count=1, length=24):
+    """A task that plays `count` whole episodes of random actions, resets included."""
+    actions = list(np.random.default_rng(0).uniform(-1, 1, (length, *env.action_space.shape)).astype(np.float32))
+    env.reset(seed=0)
+
+    def play():
+        for _ in range(count):
+            env.reset()
+            for action in actions:
+                env.step(action)
+
+    return play
