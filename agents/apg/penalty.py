@@ -1,0 +1,71 @@
+"""The limits that the last layer cannot keep by itself, and their multipliers. It needs the `learn` extra."""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from mgrestore_env import TOLERANCE, Array, Codec
+
+_NETWORK = ("voltage", "current", "frequency")
+_MEMORY = 0.97  # per iteration, of the running totals
+_CEILING_REACHED = 0.6
+_GROWTH = 1.03  # the most by which a multiplier changes in an iteration
+# These are divided by a rating, which is about ten ramps; the weight puts their rows on a ramp's scale.
+_WEIGHTS = {"active_power": 10.0, "fuel": 10.0, "storage_energy": 10.0}
+
+
+class Penalty:
+    """Σ multiplier × max(value + margin, 0), over the droop sources' rows and the worst of each of the network's families.
+
+    `safe_score` charges a violation the whole return of its episode, which has no gradient. So each family's multiplier
+    moves to where its excesses cost as much as the episodes that they spoil.
+    """
+
+    def __init__(self, codec: Codec, margin: float, first: float, largest: float) -> None:
+        self._margin, self._first, self._largest = margin, first, largest
+        self.families, layout = list(codec.constraint_layout), codec.constraint_layout
+        self._network = {name: layout[name] for name in _NETWORK if layout[name].stop > layout[name].start}
+        droop = _droop_rows(codec)
+        self._droop = np.array(list(droop))
+        family = [self.families.index(name) for name in (*self._network, *droop.values())]
+        self._members = np.eye(len(self.families))[family]
+        self._weights = np.array([_WEIGHTS.get(self.families[at], 1.0) for at in family])
+        self.state: dict[str, Any] = {name: np.zeros(len(self.families)) for name in ("spoilt", "excess")}
+        self.state["multipliers"] = np.full(len(self.families), first)
+
+    def rows(self, constraints: torch.Tensor) -> torch.Tensor:
+        """The penalised rows of one step."""
+        plain = constraints.detach().numpy()
+        worst = [block.start + plain[:, block].argmax(axis=1) for block in self._network.values()]
+        at = np.column_stack([*worst, np.tile(self._droop, (len(plain), 1))])
+        return constraints.gather(1, torch.from_numpy(at))
+
+    def __call__(self, rows: torch.Tensor) -> torch.Tensor:
+        """The mean penalty of episodes, from rows of shape (steps, episodes, rows)."""
+        prices = self._members @ self.state["multipliers"] * self._weights
+        excess = (rows + torch.from_numpy(self._margin / self._weights)).relu()
+        return excess.sum(0).mean(0) @ torch.from_numpy(prices)
+
+    def update(self, rows: Array, returns: Array, done: float) -> None:
+        """Move the multipliers. Their ceiling rises with the share of training `done`, so that thrift is learned first."""
+        ceiling = self._first * (self._largest / self._first) ** min(done / _CEILING_REACHED, 1)
+        state, excess = self.state, np.maximum(rows.max(axis=0) - TOLERANCE, 0) * self._weights @ self._members
+        state["spoilt"] = _MEMORY * state["spoilt"] + np.abs(returns) @ (excess > 0)
+        state["excess"] = _MEMORY * state["excess"] + excess.sum(axis=0)
+        seen = excess.any(axis=0)
+        fair = (state["spoilt"][seen] / state["excess"][seen]).clip(self._first, ceiling)
+        state["multipliers"][seen] *= (fair / state["multipliers"][seen]).clip(1 / _GROWTH, _GROWTH)
+
+
+def _droop_rows(codec: Codec) -> dict[int, str]:
+    """The droop sources' rows, each with its family."""
+    microgrid = codec.microgrid
+    owners = {"ramp": 2 * microgrid.turbines, "fuel": microgrid.turbines, "storage_energy": 2 * microgrid.storage}
+    every = dict.fromkeys(("active_power", "reactive_power"), 2 * microgrid.sources)
+    return {
+        row: family
+        for family, sources in [*owners.items(), *every.items()]
+        for row, source in enumerate(sources, codec.constraint_layout[family].start)
+        if source.droop
+    }

@@ -1,0 +1,77 @@
+"""More training weather, with the recorded forecasts and new errors of the same kind.
+
+A year holds only a few dozen sudden drops in wind. A network trained on them learns to fear those very hours, and no
+others. So each wind site's output is played again by a linear model of its last two steps and its forecast, plus a
+surprise drawn from the recorded ones in like conditions. Solar errors have no such tail, and stay as recorded. Only the
+training split is used.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from mgrestore_env import Array, Microgrid
+
+ROWS = 500_000
+_LEVELS, _MOODS = 8, 3  # classes of the expected output, and of the size of its last change
+_LEAD = 2  # recorded steps that start each scenario
+_FEWEST_STARTS = 500
+
+
+def resampled(microgrid: Microgrid, rng: np.random.Generator) -> Microgrid:
+    """The microgrid with resampled training weather; or as it is, without recorded errors or with too few."""
+    weather = microgrid.weather
+    starts = weather.train_starts[np.isin(weather.train_starts + _LEAD, weather.train_starts)]
+    erring = (weather.actual[starts] != weather.forecast[starts]).any(axis=0)
+    sites = [site for site, one in enumerate(microgrid.renewables) if one.kind == "wind" and erring[site]]
+    if len(starts) < _FEWEST_STARTS or not sites:
+        return microgrid
+    length = microgrid.steps + _LEAD
+    rows = rng.choice(starts, max(1, ROWS // length))[:, None] + np.arange(length)
+    forecast, actual = weather.forecast[rows], weather.actual[rows]
+    recorded = starts[:, None] + np.arange(_LEAD + 1)
+    # All sites take their surprise from the same recorded step, which keeps their correlation.
+    donors = rng.integers(len(starts), size=rows.shape)
+    for site in sites:
+        model = _Surprises(weather.forecast[recorded, site], weather.actual[recorded, site])
+        for step in range(_LEAD, length):
+            window = np.s_[:, step - _LEAD : step + 1, site]
+            actual[:, step, site] = model.draw(forecast[window], actual[window], donors[:, step])
+    # The lead must lie in some episode for its error to carry into the next step, so one episode in 20 starts there.
+    new_starts = (length * np.arange(len(rows))[:, None] + np.array([0] + [_LEAD] * 19)).ravel()
+    series = {name: getattr(weather, name)[rows.ravel()] for name in ("forecast", "demand", "hour")}
+    series["actual"] = actual.reshape(rows.size, -1)
+    weather = dataclasses.replace(weather, **series, train_starts=new_starts, test_starts=new_starts[:0])
+    return dataclasses.replace(microgrid, weather=weather)
+
+
+class _Surprises:
+    """One site's model. Its arguments are windows of three steps, of which the last is to be explained."""
+
+    def __init__(self, forecast: Array, actual: Array) -> None:
+        self._weights = np.linalg.lstsq(_terms(forecast, actual), actual[:, -1], rcond=None)[0]
+        expected, change = self._conditions(forecast, actual)
+        self._levels = np.quantile(expected, np.arange(1, _LEVELS) / _LEVELS)
+        self._moods = np.quantile(change, np.arange(1, _MOODS) / _MOODS)
+        classes, surprise = self._classes(expected, change), actual[:, -1] - expected
+        order = np.lexsort((surprise, classes))
+        self._sorted = surprise[order]
+        self._edges = np.searchsorted(classes[order], np.arange(_LEVELS * _MOODS + 1))
+        self._rank = (np.argsort(order) - self._edges[classes] + 0.5) / np.diff(self._edges)[classes]  # in its class
+
+    def draw(self, forecast: Array, actual: Array, donors: Array) -> Array:
+        """New outputs for the last steps, each as surprising for its class as its donor was."""
+        expected, change = self._conditions(forecast, actual)
+        classes = self._classes(expected, change)
+        at = self._edges[classes] + (self._rank[donors] * np.diff(self._edges)[classes]).astype(int)
+        return (expected + self._sorted.take(at, mode="clip")).clip(0, 1)
+
+    def _conditions(self, forecast: Array, actual: Array) -> tuple[Array, Array]:
+        return (_terms(forecast, actual) @ self._weights).clip(0, 1), np.abs(actual[:, 1] - actual[:, 0])
+
+    def _classes(self, expected: Array, change: Array) -> Array:
+        return np.searchsorted(self._levels, expected) * _MOODS + np.searchsorted(self._moods, change)
+
+
+def _terms(forecast: Array, actual: Array) -> Array:
+    return np.column_stack([forecast, actual[:, :-1], np.ones(len(forecast))])
