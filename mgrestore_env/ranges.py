@@ -32,7 +32,7 @@ class Ranges:
         self._sources, self._codec = sources[sources["kind"] != RENEWABLE], codec
 
     def __call__(self, observations: ArrayLike) -> End:
-        """For a batch of observations, arrays of shape (batch, 2, turbines + batteries): the low ends, then the high."""
+        """For a batch of observations, arrays of shape (batch, 2, turbines + batteries): low ends, then high."""
         observations = checked_vectors(observations, self._codec.observation_space, "observation")
         rows = np.array(observations.reshape(-1, observations.shape[-1]), order="C")
         shape = len(rows), 2, len(self._sources)

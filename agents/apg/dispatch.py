@@ -13,6 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mgrestore_agents.apg import kernels
+from mgrestore_agents.apg.tables import ITEM, LOAD, Given, Plant, new_tape
 from mgrestore_env import Array, Codec, Microgrid, Ranges, Renewable, Turbine
 
 DROOP_INSET = 0.004  # of a droop source's rating: how far inside its range it is planned
@@ -32,10 +33,8 @@ class Dispatch:
         self._sites, profiles = len(microgrid.renewables), microgrid.weather.profiles
         column = [-1 if load.profile is None else profiles.index(load.profile) for load in loads]
         factor_at = [-1 if at < 0 else self._blocks["forecast"].start + self._sites + at for at in column]
-        self._plant = kernels.Plant(
-            loads=np.array(
-                [(at, one.p_kw, one.q_kvar) for at, one in zip(factor_at, loads, strict=True)], kernels.LOAD
-            ),
+        self._plant = Plant(
+            loads=np.array([(at, one.p_kw, one.q_kvar) for at, one in zip(factor_at, loads, strict=True)], LOAD),
             items=_items(codec),
             pickup_at=self._blocks["pickup"].start,
             leeway=float(microgrid.limits.pickup_leeway),
@@ -57,8 +56,8 @@ class Dispatch:
         `expected` is each renewable's expected share of its rating, which has no gradient.
         """
         shares = 0.5 + 0.5 * np.tanh(0.5 * outputs, dtype=np.float32)
-        given = kernels.Given(observations, shares, expected, *self._ranges(observations))
-        tape = kernels.new_tape(self._plant, len(outputs))
+        given = Given(observations, shares, expected, *self._ranges(observations))
+        tape = new_tape(self._plant, len(outputs))
         actions = np.empty((len(outputs), self._actions))
         kernels.forward(self._plant, given, tape, actions)
 
@@ -74,7 +73,7 @@ def _items(codec: Codec) -> Array:
     """The sources, and last of all the loads together, as a negative source."""
     microgrid, places = codec.microgrid, np.arange(codec.action_space.shape[0])
     sources, kinds = microgrid.sources, ("turbine", "storage", "renewable")
-    items = np.zeros(len(sources) + 1, kernels.ITEM)
+    items = np.zeros(len(sources) + 1, ITEM)
     own = items[:-1]
     for name in ("p", "q"):
         own[f"{name}_at"] = np.concatenate([places[codec.action_layout[f"{kind}_{name}"]] for kind in kinds])

@@ -1,62 +1,16 @@
 """The last layer, compiled. Each stage is followed by its reverse, which turns gradients (`*_bar`) backwards."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from numba import njit
 
+from mgrestore_agents.apg.tables import Given, Plant, Tape
 from mgrestore_env import Array
 
 LARGEST_LOSS = 0.1  # of the load served
 _STAGES = 4
 _stage = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
 _entry = njit(error_model="numpy", cache=True, no_cfunc_wrapper=True, _nrt=False)
-
-
-def _record(integers: str, floats: str) -> np.dtype[Any]:
-    return np.dtype([(name, "i8") for name in integers.split()] + [(name, "f8") for name in floats.split()], align=True)
-
-
-LOAD = _record("factor_at", "kw kvar")
-ITEM = _record("p_at q_at raising lowering", "p_min p_mid p_max share inset q_share per_kvar")
-_LOAD_TAPE = _record("", "factor floor wish pickup_bar")
-_ITEM_TAPE = _record("", "low high wish exposure moved kw low_bar high_bar kw_bar exposure_bar")
-_ROW_TAPE = _record("tightest partial", "exposure swing gross gap partial_room swing_bar")
-
-
-class Plant(NamedTuple):
-    """The microgrid. Its items are the sources, and then all the loads as one."""
-
-    loads: Array
-    items: Array
-    pickup_at: int
-    leeway: float
-    widest_kw: float
-
-
-class Given(NamedTuple):
-    """The layer's inputs, with a row per environment or for one. The last three are those of `Ranges`."""
-
-    observation: Array
-    shares: Array
-    expected: Array
-    ends_kw: Array
-    ends_at: Array
-    ends_slope: Array
-
-
-class Tape(NamedTuple):
-    """What the stages find on the way, with a row per environment or for one."""
-
-    loads: Array
-    items: Array
-    row: Any
-
-
-def new_tape(plant: Plant, rows: int) -> Tape:
-    """An empty one."""
-    loads, items = np.zeros((rows, len(plant.loads)), _LOAD_TAPE), np.zeros((rows, len(plant.items)), _ITEM_TAPE)
-    return Tape(loads, items, np.zeros(rows, _ROW_TAPE))
 
 
 @_entry
@@ -260,7 +214,7 @@ def _repair_back(plant: Plant, tape: Tape) -> None:
 
 @_stage
 def _setpoint(item: Any, found: Any, row: Any) -> tuple[float, float]:
-    """A source's kW above that of the action 0, and the action per kW. P* lies in mid-swing, to centre the frequency."""
+    """A source's kW above the action 0's, and the action per kW. P* lies in mid-swing, to centre the frequency."""
     kw = found.kw + found.exposure * row.swing / row.exposure - 0.5 * item.share * row.swing - item.p_mid
     return kw, 1 / max(item.p_max - item.p_mid if kw >= 0 else item.p_mid - item.p_min, 1e-9)
 

@@ -17,13 +17,13 @@ _FORGETTING = 0.03  # the share of steps played without the last observation, as
 
 @dataclass
 class Config:
-    iterations: int = 1000  # gradient steps
+    iterations: int = 1500  # gradient steps
     envs: int = 128  # episodes in each
     hidden: list[int] = field(default_factory=lambda: [64, 64])  # the network's layers
-    learning_rate: float = 1e-2  # Adam's; it falls linearly to zero
+    learning_rate: float = 1.5e-2  # Adam's; it falls linearly to zero
     margin: float = 0.02  # the penalty begins this far inside a limit, on the scale of the constraints
     multiplier: float = 2.0  # each family's at the start, and its least
-    max_multiplier: float = 150.0  # larger ones make the gradient too noisy
+    max_multiplier: float = 100.0  # a larger one buys more clean episodes with less load served
     memory: bool = True  # sharpen the forecast by comparing it with the last observation's
     resample: bool = True  # train on resampled wind errors, where they are recorded ones
 

@@ -8,6 +8,7 @@ import torch
 from mgrestore_env import TOLERANCE, Array, Codec
 
 _NETWORK = ("voltage", "current", "frequency")
+_DEPTH = 0.25  # beyond about this much, a deeper violation costs only the least multiplier more
 _MEMORY = 0.97  # per iteration, of the running totals
 _CEILING_REACHED = 0.6
 _GROWTH = 1.03  # the most by which a multiplier changes in an iteration
@@ -16,10 +17,10 @@ _WEIGHTS = {"active_power": 10.0, "fuel": 10.0, "storage_energy": 10.0}
 
 
 class Penalty:
-    """Σ multiplier × max(value + margin, 0), over the droop sources' rows and the worst of each of the network's families.
+    """Σ multiplier × max(value + margin, 0), over the droop sources' rows and each network family's worst.
 
     `safe_score` charges a violation the whole return of its episode, which has no gradient. So each family's multiplier
-    moves to where its excesses cost as much as the episodes that they spoil.
+    moves to where its excesses cost as much as the episodes that they spoil, and the charge levels off with depth.
     """
 
     def __init__(self, codec: Codec, margin: float, first: float, largest: float) -> None:
@@ -43,14 +44,15 @@ class Penalty:
 
     def __call__(self, rows: torch.Tensor) -> torch.Tensor:
         """The mean penalty of episodes, from rows of shape (steps, episodes, rows)."""
-        prices = self._members @ self.state["multipliers"] * self._weights
-        excess = (rows + torch.from_numpy(self._margin / self._weights)).relu()
-        return excess.sum(0).mean(0) @ torch.from_numpy(prices)
+        prices = torch.from_numpy(self._members @ self.state["multipliers"] - self._first)
+        excess = (rows * torch.from_numpy(self._weights) + self._margin).relu()
+        return (self._first * excess + prices * _DEPTH * (excess / _DEPTH).tanh()).sum(dim=(0, 2)).mean()
 
     def update(self, rows: Array, returns: Array, done: float) -> None:
-        """Move the multipliers. Their ceiling rises with the share of training `done`, so that thrift is learned first."""
+        """Move the multipliers. Their ceiling rises as training is `done`, so that thrift is learned first."""
         ceiling = self._first * (self._largest / self._first) ** min(done / _CEILING_REACHED, 1)
-        state, excess = self.state, np.maximum(rows.max(axis=0) - TOLERANCE, 0) * self._weights @ self._members
+        state, deepest = self.state, np.maximum(rows.max(axis=0) - TOLERANCE, 0) * self._weights
+        excess = _DEPTH * np.tanh(deepest / _DEPTH) @ self._members
         state["spoilt"] = _MEMORY * state["spoilt"] + np.abs(returns) @ (excess > 0)
         state["excess"] = _MEMORY * state["excess"] + excess.sum(axis=0)
         seen = excess.any(axis=0)

@@ -2,8 +2,8 @@
 
 A year holds only a few dozen sudden drops in wind. A network trained on them learns to fear those very hours, and no
 others. So each wind site's output is played again by a linear model of its last two steps and its forecast, plus a
-surprise drawn from the recorded ones in like conditions. Solar errors have no such tail, and stay as recorded. Only the
-training split is used.
+surprise drawn from the recorded ones in like conditions. Solar follows the sun's arc, which such a model misses, so
+its recorded errors are only stretched, by a random factor per scenario. Only the training split is used.
 """
 
 import dataclasses
@@ -15,6 +15,7 @@ from mgrestore_env import Array, Microgrid
 ROWS = 500_000
 _LEVELS, _MOODS = 8, 3  # classes of the expected output, and of the size of its last change
 _LEAD = 2  # recorded steps that start each scenario
+_STRETCH = (0.8, 1.4)
 _FEWEST_STARTS = 500
 
 
@@ -23,8 +24,7 @@ def resampled(microgrid: Microgrid, rng: np.random.Generator) -> Microgrid:
     weather = microgrid.weather
     starts = weather.train_starts[np.isin(weather.train_starts + _LEAD, weather.train_starts)]
     erring = (weather.actual[starts] != weather.forecast[starts]).any(axis=0)
-    sites = [site for site, one in enumerate(microgrid.renewables) if one.kind == "wind" and erring[site]]
-    if len(starts) < _FEWEST_STARTS or not sites:
+    if len(starts) < _FEWEST_STARTS or not erring.any():
         return microgrid
     length = microgrid.steps + _LEAD
     rows = rng.choice(starts, max(1, ROWS // length))[:, None] + np.arange(length)
@@ -32,7 +32,11 @@ def resampled(microgrid: Microgrid, rng: np.random.Generator) -> Microgrid:
     recorded = starts[:, None] + np.arange(_LEAD + 1)
     # All sites take their surprise from the same recorded step, which keeps their correlation.
     donors = rng.integers(len(starts), size=rows.shape)
-    for site in sites:
+    for site in np.flatnonzero(erring):
+        if microgrid.renewables[site].kind == "solar":
+            error = rng.uniform(*_STRETCH, (len(rows), 1)) * (actual - forecast)[..., site]
+            actual[..., site] = (forecast[..., site] + error).clip(0, 1)
+            continue
         model = _Surprises(weather.forecast[recorded, site], weather.actual[recorded, site])
         for step in range(_LEAD, length):
             window = np.s_[:, step - _LEAD : step + 1, site]

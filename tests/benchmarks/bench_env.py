@@ -1,4 +1,4 @@
-"""The environment's speed beside Pendulum-v1 and power-grid-model, its start-up time and its memory."""
+"""The environment's speed beside Pendulum-v1 and power-grid-model, and its gradients, start-up time and memory."""
 
 import subprocess
 import sys
@@ -74,8 +74,23 @@ def batch_step(name):
     ours, exact, approximate = ours / 24, min(theirs[:2]), min(theirs[2:])
     print(
         f"{name}, per environment of {BATCH}: {ours:.1f} µs; power-grid-model {exact:.1f} µs, "
-        f"{exact / ours:.1f}× ours (target ≥ 5); its linear approximation {approximate:.1f} µs, {approximate / ours:.1f}×"
+        f"{exact / ours:.1f}× ours (target ≥ 5); linearised {approximate:.1f} µs, {approximate / ours:.1f}× ours"
     )
+
+
+def backward_pass(name):
+    dynamics, codec, rng = (
+        mg.Dynamics(mg.load_microgrid(name)),
+        mg.Codec(mg.load_microgrid(name), 1),
+        np.random.default_rng(0),
+    )
+    weather = rng.random((256, len(codec.microgrid.renewables)))
+    inputs = np.tile(dynamics.start_state, (256, 1)), rng.uniform(-1, 1, (256, *codec.action_space.shape)), weather
+    outputs = dynamics.step(*inputs)
+    seeds = [rng.normal(size=output.shape) for output in outputs]
+    forward, backward = seconds(lambda: dynamics.step(*inputs), lambda: dynamics.pull_back(inputs, outputs, seeds))
+    per_bus_ns = backward / 256 / len(codec.microgrid.network.buses) * 1e9
+    print(f"{name}, backward pass: {backward / forward:.2f}× the forward one (target ≤ 3), {per_bus_ns:.0f} ns per bus")
 
 
 def memory():
@@ -94,5 +109,7 @@ if __name__ == "__main__":
     single_step()
     batch_step("ieee36-storm")
     batch_step("case141-storm")
+    for name in ("ieee36-storm", "case85-storm", "case141-storm"):
+        backward_pass(name)
     started = subprocess.run([sys.executable, "-c", FIRST_STEP], capture_output=True, text=True, check=True)
     print(f"Import to first step, cache warm: {started.stdout.strip()} (target < 2 s)")
