@@ -21,15 +21,14 @@ demo: install
 test: .venv/installed-tests
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
-# OmniSafe and Ray pin versions that conflict with ours, so each has its own venv. OmniSafe's pins need Python 3.11.
-PYTHON311 ?= $(shell for python in $(PYTHON) python3.11 "$$(pyenv root 2>/dev/null)"/versions/3.11*/bin/python; do \
-	"$$python" -c 'import sys; sys.exit(sys.version_info[:2] != (3, 11))' 2>/dev/null && echo "$$python" && break; done)
+# OmniSafe and Ray pin versions that conflict with ours, so each has its own venv. OmniSafe needs Python 3.10.
+PYTHON310 ?= $(shell for python in $(PYTHON) python3.10 "$$(pyenv root 2>/dev/null)"/versions/3.10*/bin/python; do \
+	"$$python" -c 'import sys; sys.exit(sys.version_info[:2] != (3, 10))' 2>/dev/null && echo "$$python" && break; done)
 
 .venv-omnisafe/installed: pyproject.toml tests/integrations/omnisafe.txt
-	@test -n "$(PYTHON311)" || { echo "OmniSafe needs Python 3.11. Install it, or pass PYTHON311=/path/to/python."; exit 1; }
-	test -x $(@D)/bin/python || "$(PYTHON311)" -m venv $(@D)
-	$(@D)/bin/python -m pip install --quiet -c tests/integrations/omnisafe.txt -e ".[learn]"
-	$(@D)/bin/python -m pip install --quiet --no-deps -r tests/integrations/omnisafe.txt
+	@test -n "$(PYTHON310)" || { echo "OmniSafe needs Python 3.10. Install it, or pass PYTHON310=/path/to/python."; exit 1; }
+	test -x $(@D)/bin/python || "$(PYTHON310)" -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet -c tests/integrations/omnisafe.txt -e . omnisafe pytest
 	touch $@
 
 .venv-ray/installed: pyproject.toml tests/integrations/ray.txt
@@ -37,10 +36,10 @@ PYTHON311 ?= $(shell for python in $(PYTHON) python3.11 "$$(pyenv root 2>/dev/nu
 	$(@D)/bin/python -m pip install --quiet -c tests/integrations/ray.txt -e ".[learn,ray]" pytest
 	touch $@
 
-test-integrations: install .venv-omnisafe/installed .venv-ray/installed
+test-integrations: .venv/installed-tests .venv-omnisafe/installed .venv-ray/installed
 	.venv-omnisafe/bin/pytest -q tests/integrations/test_omnisafe.py
 	.venv-ray/bin/pytest -q -rs tests/integrations/test_ray.py
-	$(BIN)/pytest -q tests/integrations/test_install.py
+	$(BIN)/pytest -q tests/integrations/test_submitit.py tests/integrations/test_install.py
 
 # mypy cannot follow setuptools' package-dir, so it sees the folders through links with their installed names.
 lint: install

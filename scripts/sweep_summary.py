@@ -57,10 +57,9 @@ def heat_map(jobs: Sequence[Job]) -> Figure:
 
 
 def _draw(axes: Axes, name: str, grid: Array) -> None:
-    limits = (0.0, max(np.nanmax(grid), 1e-9)) if name == "cost" else (0.0, 1.0) if name == "safe_score" else None
-    image = axes.imshow(grid, cmap=_PANELS[name], aspect="auto")
-    if limits:
-        image.set_clim(*limits)
+    # Colours span the runs' range, but not less than 0.1, so that a tie does not look like a win.
+    low = np.nanmin(grid) if np.isfinite(grid).any() else 0.0
+    image = axes.imshow(grid, _PANELS[name], vmin=low, vmax=np.nanmax([low + 0.1, *grid.flat]), aspect="auto")
     axes.set_title(f"{name} ({'lower' if name == 'cost' else 'higher'} is better)", fontsize=10)
     for (row, column), value in np.ndenumerate(grid):
         dark = not np.isnan(value) and np.dot(image.cmap(image.norm(value))[:3], (0.3, 0.59, 0.11)) < 0.5

@@ -22,6 +22,7 @@ TINY_SETTINGS = {
     "ppo_lagrangian": {"steps": 6 * 48, "envs": 8, "group": 2, "hidden": [8]},
     "bfl": {"episodes": 4, "epochs": 4, "hidden": [8]},
     "cpo": {"episodes": 6, "hidden": [8], "samples": 4},
+    "apg": {"iterations": 6, "envs": 8, "hidden": [8]},
 }
 
 
@@ -78,7 +79,7 @@ def test_the_seed_alone_decides_the_run_and_the_callers_random_state_is_kept(tmp
     assert files[0] == files[1] != files[2]
 
 
-@pytest.mark.parametrize(("agent", "turn"), [("ppo_lagrangian", 3), ("cpo", 3), ("bfl", 3), ("bfl", 7)])
+@pytest.mark.parametrize(("agent", "turn"), [("ppo_lagrangian", 3), ("cpo", 3), ("apg", 3), ("bfl", 3), ("bfl", 7)])
 def test_a_killed_run_resumes_to_the_very_same_result(agent, turn, tmp_path, monkeypatch, random_microgrid):
     arguments = {"config": learner(agent).Config(**TINY_SETTINGS[agent]), "score_episodes": 0, "workers": 1}
     microgrid = random_microgrid(1)
