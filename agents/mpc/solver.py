@@ -1,5 +1,7 @@
 """Solving one cvxpy problem again and again with Clarabel."""
 
+import math
+
 import cvxpy as cp
 import numpy as np
 
@@ -11,6 +13,9 @@ ATTEMPTS = (
     _ACCURACY | {"equilibrate_enable": False},
     _ACCURACY,
 )
+# Compiling with parameters takes time and memory in proportion to parameters × variables. Beyond this product, which
+# a feeder of several hundred buses reaches, the problem is compiled anew with constants: that is linear in its size.
+MOST_PARAMETRIC = 5_000_000
 
 
 class NoPlanError(RuntimeError):
@@ -31,16 +36,19 @@ class Solver:
     def __init__(self, problem: cp.Problem) -> None:
         self.seconds = 0.0  # by Clarabel's own clock
         self._problem, self._variables = problem, problem.variables()
+        sizes = (sum(leaf.size for leaf in leaves) for leaves in (self._variables, problem.parameters()))
+        self._anew = math.prod(sizes) > MOST_PARAMETRIC
 
     def solve(self) -> None:
         """Solve from a cold start, so that a plan never depends on what was solved before."""
-        data, chain, _ = self._problem.get_problem_data(cp.CLARABEL, enforce_dpp=True)
+        data, chain, _ = self._problem.get_problem_data(cp.CLARABEL, enforce_dpp=not self._anew, ignore_dpp=self._anew)
         solutions = {}
         for settings in ATTEMPTS:
             solution = chain.solve_via_data(self._problem, data, warm_start=False, solver_opts=dict(settings))
             self.seconds += solution.solve_time
             solutions[status := str(solution.status)] = solution
-            if status == "Solved":
+            # A large problem often stalls just short of full accuracy, and is too dear to solve again for that.
+            if status == "Solved" or (status == "AlmostSolved" and self._anew):
                 break
             if status == "PrimalInfeasible":
                 raise NoPlanError(status)

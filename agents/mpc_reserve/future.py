@@ -20,8 +20,9 @@ GROWTH = 1.45  # of one block of steps over the one before it
 DISCOUNT = 0.003  # per step; of two equal uses of a kWh, the earlier is surer
 SPREAD = 0.02  # a slight price on the squares of pickups and powers, which evens out an otherwise indifferent schedule
 LOAD_MARGIN = 0.02  # on the adverse course, for the losses and blocks that it only approximates
-SHORTAGE_PRICE = 5.0  # per unit of power that a course lacks
-DEVICE_PRICE = 100.0  # per unit beyond a turbine's limit
+SHORTAGE_PRICE = 4.0  # per unit of power that a course lacks, beyond what that could earn in all the steps to go
+MOST_LEVERAGE = 48  # steps; it keeps later prices below that of a violation now
+DEVICE_FACTOR = 10.0  # how much dearer it is to break a turbine's limit, which no weather can excuse
 TANGENTS = np.array([0.03, 0.15, 0.35, 0.6, 0.85, 1.0])  # quantiles at which the expected shortfall is exact
 
 
@@ -50,6 +51,7 @@ class Schedule:
         self._program, self._step, self._plant, self._present, self._model = program, step, step.plant, present, model
         plant, outlook = step.plant, step.outlook
         self._demand_now, self._blocks = plant.demand(outlook.mean[0]), merge_steps(len(outlook.mean))
+        self._price = SHORTAGE_PRICE + min(len(outlook.mean), MOST_LEVERAGE)
         self._add_shortfall()
         self._earn(present.pickup, present.p, self._demand_now, 1.0)
         if not len(self._blocks.steps):
@@ -62,6 +64,7 @@ class Schedule:
         self._add_reserves()
         self._add_loads(demand)
         self._add_balance(demand)
+        self._add_peaks()
         self._add_network(demand, rows)
         self._add_turbines()
         self._add_storage()
@@ -81,7 +84,7 @@ class Schedule:
         below = np.sort(scenarios, axis=0).cumsum(axis=0)[counts - 1] / len(scenarios)
         self._shortfall = shortfall = program.variables(scenarios.shape[1:], low=0.0)
         program.constrain([each(TANGENTS[:, None], present.p[plant.renewables]), each(-1.0, shortfall)], below)
-        program.constrain([(1.0, shortfall), each(-1.0, present.reserve)], np.zeros(1), price=SHORTAGE_PRICE)
+        program.constrain([(1.0, shortfall), each(-1.0, present.reserve)], np.zeros(1), price=self._price)
         program.pay(shortfall, plant.share[plant.turbines] @ plant.cost + 1e-3)
 
     def _add_reserves(self) -> None:
@@ -99,11 +102,11 @@ class Schedule:
         leeway = np.zeros(before.shape) + plant.microgrid.limits.pickup_leeway * self._blocks.apart[:, None]
         self._program.constrain([each(1.0, before), each(-1.0, self._pickup)], leeway)  # (13)
         capacity = np.full(before.shape[:2], plant.q_capacity)
-        self._program.constrain([(demand.q, self._pickup)], capacity, price=SHORTAGE_PRICE)  # (10), summed
+        self._program.constrain([(demand.q, self._pickup)], capacity, price=self._price)  # (10), summed
 
     def _add_balance(self, demand: Demand) -> None:
         """The expected course has this step's marginal losses; the adverse one, whose loads fall, its whole losses."""
-        plant, model, now, price = self._plant, self._model, self._demand_now, SHORTAGE_PRICE * self._blocks.steps
+        plant, model, now, price = self._plant, self._model, self._demand_now, self._price * self._blocks.steps
         (pickup, p, _), (per_pickup, per_p, _) = plant.split(model.point), plant.split(model.surplus_slopes)
         taken = demand.p[EXPECTED] + self._growth(demand)[EXPECTED] * (-per_pickup - now.p)
         spare = np.full(len(price), model.surplus - per_pickup @ pickup - per_p @ p)
@@ -111,6 +114,18 @@ class Schedule:
         losses = np.full(len(price), p.sum() - now.p @ pickup - model.surplus)
         terms: list[Term] = [(demand.p[ADVERSE] * (1 + LOAD_MARGIN), self._pickup[ADVERSE]), (-1.0, self._p[ADVERSE])]
         self._program.constrain(terms, -losses, equal=True, price=price)
+
+    def _add_peaks(self) -> None:
+        """A block's mean hides its lulls and peaks, so in each of its steps the adverse load must fit the ratings."""
+        plant, adverse, mean = self._plant, self._step.outlook.adverse, self._blocks.mean
+        sites = plant.p_max[plant.renewables]
+        demand = plant.demand(adverse).p * (1 + LOAD_MARGIN)
+        supply = plant.p_max[: plant.storage.stop].sum() + adverse[:, : len(sites)] @ sites
+        steps = 1 + np.flatnonzero((demand.sum(axis=1) > supply)[1:])
+        block = mean[:, steps].argmax(axis=0)
+        shed = plant.microgrid.limits.pickup_leeway * (steps - self._blocks.apart.cumsum()[block])
+        limit = supply[steps] + shed * demand[steps].sum(axis=1)
+        self._program.constrain([(demand[steps], self._pickup[ADVERSE, block])], limit, price=self._price)
 
     def _add_network(self, demand: Demand, rows: Array) -> None:
         """These limits hold later too, at this step's reactive setpoints plus each source's share of any new kvar."""
@@ -121,7 +136,7 @@ class Schedule:
         terms: list[Term] = [(later, self._pickup[..., None, :]), (per_p, self._p[..., None, :])]
         terms += [(-per_kvar * self._demand_now.q, present.pickup), (per_q, present.q)]
         room = model.limit_slopes[rows] @ model.point - model.limits[rows] - NETWORK_MARGIN
-        price = SHORTAGE_PRICE / 5 * self._blocks.steps[:, None]
+        price = self._price / 5 * self._blocks.steps[:, None]
         self._program.constrain(terms, np.zeros(later.shape[:3]) + room, price=price)
 
     def _add_turbines(self) -> None:
@@ -139,12 +154,12 @@ class Schedule:
         ]
         program.constrain(rise, zeros + plant.ramp_up * apart)  # (5b)
         fall = [each(-1.0, p), each(1.0, before), (expected, self._shortfall), (called, self._present.reserve)]
-        program.constrain(fall, zeros + plant.ramp_down * apart, price=DEVICE_PRICE)
+        program.constrain(fall, zeros + plant.ramp_down * apart, price=DEVICE_FACTOR * self._price)
         largest = program.variables((1,))  # a reserve needs fuel behind it to the end
         program.constrain([each(1.0, self._reserve), each(-1.0, largest)], np.zeros(len(apart)))
         burnt: list[Term] = [each(1.0, first), (self._blocks.steps, p.swapaxes(1, 2)), each(held[:, 0], largest)]
         burnt += [(expected[:, 0], self._shortfall), (called[:, 0], self._present.reserve)]
-        program.constrain(burnt, zeros[:, 0] + self._step.now.fuel, price=DEVICE_PRICE)  # (6)
+        program.constrain(burnt, zeros[:, 0] + self._step.now.fuel, price=DEVICE_FACTOR * self._price)  # (6)
 
     def _add_storage(self) -> None:
         program, plant, start = self._program, self._plant, self._step.now.energy

@@ -40,7 +40,8 @@ class Forecaster:
         self._sites, self._noise = record.sites, microgrid.weather.noise
         self._ratings = column(microgrid.renewables, "p_max_kw") / microgrid.demand_kw
         self._subsets, self._pools = _subsets(self._ratings)
-        self._leads = FITTED_LEADS[: np.searchsorted(FITTED_LEADS, microgrid.steps)]
+        leads = np.union1d(FITTED_LEADS, [lookahead])  # the first lead without a forecast needs its own model
+        self._leads = leads[leads < microgrid.steps]
         full = [regression.fit(record, lead, MEMORY) for lead in self._leads]
         first = self._leads[:LEADS_WITH_MEMORY]
         fits = [[regression.fit(record, lead, depth) for lead in first] + full[len(first) :] for depth in range(MEMORY)]

@@ -124,4 +124,4 @@ class Plant:
         for bus in tree.order[:0:-1]:
             flows[:, tree.parent[bus]] += flows[:, bus]
         resistance = np.abs(tree.r) * self.base_kw / tree.base_kva
-        return sum((flow.T * resistance) @ flow for flow in flows)
+        return ((flows.swapaxes(1, 2) * resistance) @ flows).sum(axis=0)

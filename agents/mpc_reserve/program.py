@@ -8,16 +8,16 @@ import math
 
 import clarabel
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from mgrestore_env import Array
 
-# Coefficients and the variables that they multiply. Both broadcast to the rows' shape plus a last axis, which is summed.
-Term = tuple[ArrayLike, Array]
+Numbers = Array | float
+# Coefficients and their variables. Both broadcast to the rows' shape plus a last axis, which is summed.
+Term = tuple[Numbers, Array]
 
 
-def each(coefficients: ArrayLike, variables: Array) -> Term:
+def each(coefficients: Numbers, variables: Array) -> Term:
     """A term with one variable per row."""
     return np.asarray(coefficients)[..., None], variables[..., None]
 
@@ -33,7 +33,7 @@ class Program:
         self._costs: list[tuple[Array, Array]] = []
         self._curvature: list[tuple[Array, Array, Array]] = []
 
-    def variables(self, shape: tuple[int, ...], low: ArrayLike | None = None, high: ArrayLike | None = None) -> Array:
+    def variables(self, shape: tuple[int, ...], low: Numbers | None = None, high: Numbers | None = None) -> Array:
         """New variables' numbers."""
         numbers = np.arange(self._variables, self._variables + math.prod(shape)).reshape(shape)
         self._variables += numbers.size
@@ -42,7 +42,7 @@ class Program:
                 self.constrain([each(sign, numbers)], np.full(shape, sign) * bound)
         return numbers
 
-    def constrain(self, terms: list[Term], limit: Array, equal: bool = False, price: ArrayLike | None = None) -> None:
+    def constrain(self, terms: list[Term], limit: Array, equal: bool = False, price: Numbers | None = None) -> None:
         """One row per element of `limit`: the terms add up to at most that, or pay `price` per unit of excess."""
         if price is not None:
             for sign in (-1.0, 1.0)[: 1 + equal]:
@@ -57,7 +57,7 @@ class Program:
         self._limits.append(limit.ravel())
         self._equalities.append(np.full(limit.size, equal))
 
-    def pay(self, variables: Array, linear: ArrayLike = 0.0, quadratic: ArrayLike = 0.0) -> None:
+    def pay(self, variables: Array, linear: Numbers = 0.0, quadratic: Numbers = 0.0) -> None:
         """Add linear·x + quadratic·x² to the objective for each variable."""
         zeros = np.zeros(variables.shape)
         self._costs.append((variables.ravel(), (zeros + linear).ravel()))

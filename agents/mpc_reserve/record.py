@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mgrestore_agents.mpc.tables import selection
 from mgrestore_env import Array, Microgrid
 
 MEMORY = 2  # earlier observations that a forecast draws on
@@ -33,6 +34,7 @@ class Record:
         self._error = np.pad(np.minimum(weather.actual[rows] * noise, 1.0) - weather.forecast[rows], ((0, 0), profiles))
         self._persistence = np.pad(weather.persistence, profiles)
         self._solar = np.pad([site.kind == "solar" for site in microgrid.renewables], profiles) > 0
+        self._average_by_hour(run, scripted=len(starts) == 1)
 
     def moments(self, lead: int) -> Array:
         """The rows whose step `lead` steps on is in the record too."""
@@ -56,3 +58,23 @@ class Record:
         """
         earlier = [np.maximum(rows - min(age, depth), self._first[rows]) for age in range(1 + MEMORY)]
         return np.array([[self.forecast(then, lead) for lead in (0, 1)] for then in earlier])
+
+    def _average_by_hour(self, run: Array, scripted: bool) -> None:
+        """`hourly` is the mean at each hour of day, and `elsewhere` each row's without the day that it belongs to.
+
+        A fit on the latter cannot take a short record's own days for a pattern. Weather that is one `scripted` episode
+        does repeat itself.
+        """
+        hour = whole_hour(self.hour)
+        visit = np.cumsum((np.diff(hour, prepend=-1) != 0) | (np.diff(run, prepend=-1) != 0)) - 1
+        counted = np.column_stack([self.truth, np.ones(len(hour))])
+        by_hour, by_visit = selection(hour, 24).T @ counted, selection(visit, visit[-1] + 1).T @ counted
+        others, overall = by_hour[hour] - by_visit[visit] * (not scripted), counted.mean(axis=0)
+        seen = np.bincount(hour, others[:, -1], 24)[:, None] > 0
+        tables = np.where(seen, by_hour, overall), np.where(others[:, -1:] > 0, others, overall)
+        self.hourly, self.elsewhere = (table[:, :-1] / table[:, -1:] for table in tables)
+
+
+def whole_hour(hour: Array) -> Array:
+    """The hour of day, from 0 to 23. An observation's is a float32, so it may fall just short."""
+    return np.floor(hour + 1e-3).astype(np.int64) % 24

@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgrestore_agents.mpc_reserve.record import Record
+from mgrestore_agents.mpc_reserve.record import Record, whole_hour
 from mgrestore_env import Array
+
+AHEAD, USUAL = 1, 2  # the features that are the forecast itself and the mean at that hour of day
+LEAST_RESIDUALS = 1000
 
 
 class Weights(NamedTuple):
@@ -28,28 +31,28 @@ class Regression:
         self.harm = np.where(renewable, -1.0, 1.0)
         self.top = np.where(renewable, 1.0, np.abs(record.truth).max(axis=0).clip(1e-9))
         self.bottom = record.truth.min(axis=0).clip(max=0.0)
-        self._lookahead, self._step_hours = record.lookahead, step_hours
-        hours, which = np.unique(_whole(record.hour), return_inverse=True)
-        usual = np.array([record.truth[which == at].mean(axis=0) for at in range(len(hours))])
-        self._usual = usual[np.searchsorted(hours, np.arange(24), side="right") - 1]
+        self._lookahead, self._step_hours, self._hourly = record.lookahead, step_hours, record.hourly
 
     def predict(self, weights: Weights, memory: Array, ahead: Array, hour: Array, lead: Array) -> tuple[Array, Array]:
         """The mean and the spread. `ahead` is the forecast of the step in question, or the last that there is."""
-        features, live = self._mean_features(memory, ahead, hour, lead)
+        usual = [self._hourly[whole_hour(hour + steps * self._step_hours)] for steps in self._reach(lead)]
+        features, live = self._mean_features(memory, ahead, usual, lead)
         mean = (features * weights.mean).sum(axis=-1).clip(self.bottom, self.top) * live
         log_variance = (self._spread_features(memory, mean) * weights.spread).sum(axis=-1)
         return mean, np.exp(log_variance.clip(max=50.0) / 2) * live
 
     def fit(self, record: Record, lead: int, depth: int) -> tuple[Weights, Array, Array, Array]:
-        """The weights, then each sample's mean, its spread and its residual in units of the spread."""
+        """The weights, each sample's mean and spread, and rows of residuals in units of the spread."""
         rows = record.moments(lead)
         memory, truth = record.memory(rows, depth), record.truth[rows + lead]
-        features, live = self._mean_features(memory, record.forecast(rows, lead), record.hour[rows], np.array(lead))
+        usual = [record.elsewhere[rows + steps] for steps in self._reach(np.array(lead))]
+        features, live = self._mean_features(memory, record.forecast(rows, lead), usual, np.array(lead))
         columns = np.flatnonzero(live.any(axis=0))
-        mean_weights = np.zeros(features.shape[1:])
+        mean_weights, errors = np.zeros(features.shape[1:]), np.zeros_like(truth)
         for at in columns:
-            mean_weights[at] = _ridge(features[live[:, at], at], truth[live[:, at], at], prior=1)
-        mean = np.einsum("ncf,cf->nc", features, mean_weights).clip(self.bottom, self.top) * live
+            used, guess = live[:, at], AHEAD if lead < self._lookahead else USUAL
+            mean_weights[at], errors[used, at] = _ridge(features[used, at], truth[used, at], guess)
+        mean = (truth - errors).clip(self.bottom, self.top) * live
         features, errors = self._spread_features(memory, mean), truth - mean
         spread_weights, spread, residuals = np.zeros(features.shape[1:]), np.zeros_like(mean), np.zeros_like(mean)
         for at in columns:
@@ -58,16 +61,18 @@ class Regression:
             spread[used, at] = np.exp(features[used, at] @ spread_weights[at] / 2)
             residuals[used, at] = errors[used, at] / spread[used, at]
             residuals[~used, at] = np.resize(residuals[used, at], (~used).sum())  # the nights borrow the days'
-        return Weights(mean_weights, spread_weights), mean, spread, residuals
+        return Weights(mean_weights, spread_weights), mean, spread, _filled(residuals)
 
-    def _mean_features(self, memory: Array, ahead: Array, hour: Array, lead: Array) -> tuple[Array, Array]:
+    def _reach(self, lead: Array) -> tuple[Array, Array]:
+        """The step in question, and the nearest to it that has a forecast."""
+        return lead, np.minimum(lead, self._lookahead - 1)
+
+    def _mean_features(self, memory: Array, ahead: Array, usual: list[Array], lead: Array) -> tuple[Array, Array]:
         """The features, and False where a renewable gives nothing, as solar at night."""
         (now, following), (before, expected), (earlier, expected_before) = memory
-        leads = lead, np.minimum(lead, self._lookahead - 1)
-        usual, usual_ahead = (self._usual[_whole(hour + steps * self._step_hours)] for steps in leads)
-        live = (self.harm > 0) | np.where(lead[..., None] < self._lookahead, ahead > 0, usual > 0)
+        live = (self.harm > 0) | np.where(lead[..., None] < self._lookahead, ahead > 0, usual[0] > 0)
         history = now, following, before, earlier, now - expected, before - expected_before
-        return np.stack([np.ones_like(now), ahead, usual, usual_ahead, *history], axis=-1), live
+        return np.stack([np.ones_like(now), ahead, *usual, *history], axis=-1), live
 
     def _spread_features(self, memory: Array, mean: Array) -> Array:
         (now, following), (before, expected), (_, expected_before) = memory / self.top
@@ -92,21 +97,32 @@ def low_quantiles(samples: Array, risks: Array | float) -> Array:
     return np.where(decades > 0, beyond, ordered[(risks * len(samples)).astype(np.int64)])
 
 
-def _whole(hour: Array) -> Array:
-    return np.floor(hour + 1e-3).astype(np.int64) % 24  # an observation's hour is a float32
+def _ridge(inputs: Array, targets: Array, guess: int) -> tuple[Array, Array]:
+    """Least squares drawn towards taking feature number `guess` as it is, and each sample's error if it is left out.
+
+    The pull that gives the least such errors is used, so that a short record is not mistaken for an easy one.
+    """
+    identity, gram, rest, fits = np.eye(inputs.shape[1]), inputs.T @ inputs, targets - inputs[:, guess], []
+    for pull in (1e3, 1.0, 0.01):
+        influence = inputs @ np.linalg.inv(gram + pull * identity)
+        weights = rest @ influence
+        fits.append((identity[guess] + weights, (rest - inputs @ weights) / (1 - (influence * inputs).sum(axis=1))))
+    return min(fits, key=lambda fit: fit[1] @ fit[1])
 
 
-def _ridge(inputs: Array, targets: Array, prior: int) -> Array:
-    """Least squares, drawn slightly towards taking feature number `prior` as it is."""
-    gram, weights = inputs.T @ inputs + 0.01 * np.eye(inputs.shape[1]), np.eye(inputs.shape[1])[prior]
-    return weights + np.linalg.solve(gram, inputs.T @ (targets - inputs[:, prior]))
+def _filled(residuals: Array) -> Array:
+    """A short record has not seen its own tail, so Laplace draws of its size, alike at all sites, fill it up."""
+    missing = max(LEAST_RESIDUALS - len(residuals), 0)
+    levels = (np.arange(missing) + 0.5) / max(missing, 1) - 0.5
+    draws = -np.sign(levels) * np.log(1 - 2 * np.abs(levels)) / np.sqrt(2)
+    return np.vstack([residuals, draws[:, None] * np.sqrt((residuals**2).mean(axis=0))])
 
 
 def _log_linear(inputs: Array, targets: Array) -> Array:
     """Weights for which exp(inputs·weights) is the targets' mean: Poisson regression, by Newton's method."""
     scale = targets.mean() + 1e-14
     targets, weights = targets / scale + 0.01, np.zeros(inputs.shape[1])
-    shrink = np.diag(5.0 * (np.arange(len(weights)) > 0))  # keeps a short record's weights small
+    shrink = np.diag((5 + 1e4 / len(targets)) * (np.arange(len(weights)) > 0))  # keeps a short record's weights small
     for _ in range(8):
         fitted = np.exp(inputs @ weights)
         step = np.linalg.solve((inputs.T * fitted) @ inputs + shrink, inputs.T @ (targets - fitted) - shrink @ weights)

@@ -1,0 +1,75 @@
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy import stats
+
+import mgrestore_env as mg
+from mgrestore_agents.mpc_reserve.outlook import RISKS, Forecaster
+from mgrestore_agents.mpc_reserve.program import Program, each
+from mgrestore_agents.mpc_reserve.record import Record
+from mgrestore_agents.mpc_reserve.regression import low_quantiles
+
+
+def forecasts_of(env, seed):
+    """Each observation's forecast block and hour."""
+    observation, _ = env.reset(seed=seed)
+    for _ in range(env.microgrid.steps):
+        yield observation[env.observation_layout["forecast"]].reshape(5, -1).astype(float), 24 * observation[-1]
+        observation, *_ = env.step(np.zeros(env.action_space.shape))
+
+
+def test_the_record_holds_the_forecasts_that_the_environment_shows():
+    microgrid = mg.load_microgrid("ieee36-storm")
+    start = microgrid.weather.train_starts[0]
+    microgrid = replace(microgrid, weather=replace(microgrid.weather, train_starts=np.array([start])))
+    shown = np.array([forecast for forecast, _ in forecasts_of(mg.MicrogridEnv(microgrid), 0)])
+    record, rows = Record(microgrid, 5), np.arange(20)
+    assert np.stack([record.forecast(rows, lead) for lead in range(5)], axis=1) == pytest.approx(shown[:20], abs=1e-6)
+
+
+def test_uniform_noise_gives_its_known_floor():
+    env = mg.MicrogridEnv("ieee36")
+    forecaster = Forecaster(env.microgrid, 5)
+    for step, (forecast, hour) in enumerate(forecasts_of(env, 0)):
+        outlook = forecaster.outlook([forecast], hour, 24 - step)
+        assert outlook.firm[0, :2] * env.microgrid.demand_kw == pytest.approx(0.75 * 120 * forecast[0], abs=0.2)
+        assert outlook.adverse == pytest.approx(0.75 * env.microgrid.weather.forecast[step:], abs=1e-3)
+
+
+def test_the_stated_risk_holds_on_weeks_that_were_not_fitted():
+    microgrid = mg.load_microgrid("ieee36-storm")
+    starts = microgrid.weather.train_starts
+    halves = [starts[(starts // (24 * 28)) % 2 == half] for half in (0, 1)]
+    fitted, fresh = (replace(microgrid, weather=replace(microgrid.weather, train_starts=half)) for half in halves)
+    forecaster, env, below = Forecaster(fitted, 5), mg.MicrogridEnv(fresh), []
+    for seed in range(40):
+        wind, memory = mg.episode_weather(fresh, seed, "train").available_kw[:, 0] / fresh.demand_kw, []
+        for step, (forecast, hour) in enumerate(forecasts_of(env, seed)):
+            memory = [forecast, *memory]
+            below.append(wind[step] < forecaster.outlook(memory, hour, 1).firm[list(RISKS).index(0.05), 0])
+    assert 0.02 < np.mean(below) < 0.08
+
+
+@pytest.mark.parametrize("law", [stats.uniform(), stats.triang(0.5), stats.norm(), stats.laplace()])
+def test_tail_quantiles_follow_known_distributions(law):
+    samples, risks = law.ppf((np.arange(6000) + 0.5) / 6000)[:, None], np.array([1e-4, 1e-3, 0.05])
+    error = low_quantiles(samples, risks)[:, 0] - law.ppf(risks)
+    assert np.abs(error / (law.median() - law.ppf(risks))).max() < 0.12
+
+
+def test_a_program_agrees_with_cvxpy():
+    rng = np.random.default_rng(0)
+    rows, cost, root, centre = rng.normal(size=(3, 4)), rng.normal(size=(2, 4)), rng.normal(size=(4, 4)), np.ones(4)
+    program = Program()
+    x = program.variables((2, 4), -1.0, 2.0)
+    program.constrain([(rows, x[0])], np.full(3, 0.1))
+    program.constrain([each(1.0, x[0]), each(-2.0, x[1])], np.full(4, 3.0), equal=True, price=0.7)
+    program.pay(x, cost, 0.5)
+    program.pull(x[1], centre, root.T @ root)
+    y = cp.Variable((2, 4))
+    objective = cp.sum(cp.multiply(cost, y)) + 0.5 * cp.sum_squares(y) + cp.sum_squares(root @ (y[1] - centre))
+    objective += 0.7 * cp.norm1(y[0] - 2 * y[1] - 3)
+    cp.Problem(cp.Minimize(objective), [y >= -1, y <= 2, rows @ y[0] <= 0.1]).solve(cp.CLARABEL)
+    assert program.solve()[x] == pytest.approx(y.value, abs=2e-3)
