@@ -20,7 +20,7 @@ COMMANDS = {
     "check": "validate, summarise and draw a microgrid",
 }
 SWEEPING = ("benchmark", "evaluate", "train")
-USER_ERRORS = (ValueError, OSError, ModuleNotFoundError)
+USER_ERRORS = (ValueError, OSError, MemoryError, ModuleNotFoundError)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

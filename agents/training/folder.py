@@ -23,7 +23,7 @@ def claimed(out: Path, settings: Mapping[str, Any]) -> Iterator[None]:
     """Hold `out` for the run with these settings, which is new there or was started there before."""
     if out.exists() and not out.is_dir():
         raise ValueError(f"out={out} is a file, not a folder.")
-    check_folder(out, settings)
+    _check_folder(out, settings)
     out.mkdir(parents=True, exist_ok=True)
     lock = FileLock(out / ".lock")
     try:
@@ -31,14 +31,14 @@ def claimed(out: Path, settings: Mapping[str, Any]) -> Iterator[None]:
     except Timeout:
         raise ValueError(f"Another process is training in {out}.") from None
     try:
-        check_folder(out, settings)  # a rival may have come and gone since the first look
+        _check_folder(out, settings)  # a rival may have come and gone since the first look
         write_atomically(out / CONFIG_FILE, yaml.safe_dump({"format": FORMAT, **settings}, sort_keys=False))
         yield
     finally:
         lock.release()
 
 
-def check_folder(out: Path, settings: Mapping[str, Any]) -> None:
+def _check_folder(out: Path, settings: Mapping[str, Any]) -> None:
     """Raise a ValueError if this run would replace anything in `out` but its own earlier files."""
     if not (out / CONFIG_FILE).exists():
         if taken := [name for name in _WRITTEN if (out / name).exists()]:

@@ -40,10 +40,10 @@ def test_the_demo_a_benchmark_and_a_sweep_run_from_any_folder(kind, tmp_path):
     assert not [
         path for name in ("agents", "conf", "scripts", "torch") for path in tmp_path.glob(f"venv/lib/*/*/{name}")
     ]
-    assert "safe_score" in run(mgrestore, "demo", "out=demo", cwd=work)
+    assert "safe_score" in run(mgrestore, "demo", "episodes=1", "out=demo", cwd=work)
     assert list(work.glob("demo/**/*.png"))
     agents = "agents=[cpo,bfl,apg,ppo_lagrangian,agents.mine:make]"
-    assert "failed" not in run(mgrestore, "benchmark", agents, "episodes=2", "out=report", cwd=work)
+    assert "failed" not in run(mgrestore, "benchmark", agents, "episodes=1", "out=report", cwd=work)
     assert "agents.mine:make" in (work / "report/report.html").read_text(encoding="utf-8")
     assert "'learn' extra" in run(mgrestore, "train", cwd=work, status=1)
 

@@ -100,7 +100,8 @@ def test_a_killed_run_resumes_to_the_very_same_result(agent, turn, tmp_path, mon
 def test_a_finished_run_of_format_1_is_recognised_and_not_repeated(tmp_path):
     shutil.copytree(SAMPLES / "run-format-1", tmp_path, dirs_exist_ok=True)
     shutil.copy(SAMPLES / "checkpoint-format-1.safetensors", tmp_path / "checkpoint.safetensors")
-    assert tiny_run(tmp_path, seed=7)["training"] == {"seconds": 2.0, "cpu_seconds": 1.0}
+    config = ppo_lagrangian.Config(**yaml.safe_load((tmp_path / "config.yaml").read_text())["agent"])
+    assert tiny_run(tmp_path, config, seed=7)["training"] == {"seconds": 2.0, "cpu_seconds": 1.0}
     assert Checkpoint.load(tmp_path).arrays.keys() == {"policy.0.weight", "policy.0.bias"}
 
 
