@@ -113,7 +113,7 @@ def test_no_clean_episode_beats_its_bound_and_the_best_come_close(random_microgr
 
 
 def test_the_tolerance_is_worth_less_than_a_thousandth_of_a_bound():
-    """Widening every limit by the tolerance admits all episodes that count as clean."""
+    """An episode counts as clean while it is within the tolerance of each limit."""
     microgrid, more = mg.load_microgrid("ieee36"), 1 + mg.TOLERANCE
 
     def widened(source, *names, **changes):
