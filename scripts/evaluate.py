@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from hydra.core.config_store import ConfigStore
+
 from mgrestore_agents import Result
 from mgrestore_agents.benchmark.entrants import SHIELD, BuiltIn, maker_for
 from mgrestore_agents.benchmark.evaluation import evaluate_maker
@@ -35,6 +37,11 @@ class Config:
     workers: int | None
     out: str
     overwrite: bool
+
+
+def register(overrides: Sequence[str]) -> None:
+    """Here `agent` is a plain key, even if `train` has made it a config group earlier in this process."""
+    ConfigStore.instance().repo.pop("agent", None)
 
 
 def run(config: Config) -> None:

@@ -29,13 +29,16 @@ def spread(jobs: Sequence[Callable[[], T]], workers: int | None, patient: bool) 
     import joblib
 
     count = workers or joblib.cpu_count()
-    done, slow = 0, not patient
+    done, first, slow = 0, 0.0, not patient
     while done < len(jobs) and (count == 1 or not slow):
         started = time.perf_counter()
         result = jobs[done]()
-        # The first job pays for this process's imports.
-        seconds, done = time.perf_counter() - started - _START_SECONDS * (not done), done + 1
-        slow = len(jobs) - done > 1 and seconds * (len(jobs) - done) > 2 * _START_SECONDS
+        seconds, done = time.perf_counter() - started, done + 1
+        if done == 1:
+            # It paid for the imports, so it tells what a worker costs, and not how slow the jobs are.
+            first = seconds
+        else:
+            slow = len(jobs) - done > 1 and seconds * (len(jobs) - done) > 2 * max(_START_SECONDS, first - seconds)
         yield result
     if done < len(jobs):
         pool = joblib.Parallel(count, backend="loky", return_as="generator", batch_size=1, max_nbytes=None)
