@@ -1,7 +1,7 @@
 """Measure every agent on every bundled microgrid, and write the tables of docs/results.md.
 
-Every episode is stored under --runs, so the command resumes. A stored row is measured again if its first episode no
-longer replays to the same return and cost; delete its file to force that.
+Every episode is stored under --runs, so the command resumes. A stored row is measured again if its first episodes no
+longer replay to the same return and cost; delete its file to force that.
 """
 
 import argparse
@@ -33,6 +33,7 @@ AGENTS = (
     *("all_ones+shield", "random+shield", "all_ones", "random"),
 )
 EPISODES, OPTIMISER_EPISODES, STRESS_EPISODES, STRESS_FACTOR = 300, 100, 100, 0.7
+REPLAYED = 20  # an optimiser, being slow, replays one
 Episodes = list[dict[str, float]]
 
 
@@ -108,9 +109,11 @@ def measure(run: Run, folder: Path, stress: bool, most: int | None) -> None:
             for one, bound in zip(*result.runs.values(), result.bounds.tolist(), strict=True)
         ]
 
-    episodes, (first,) = run.stored(folder, stress), play(0, 1)
-    if not episodes or not all(math.isclose(first[key], episodes[0][key], abs_tol=1e-6) for key in ("return", "cost")):
-        episodes = [first]
+    episodes = run.stored(folder, stress)
+    again = play(0, min(len(episodes) or 1, 1 if name in OPTIMISERS else REPLAYED))
+    pairs = [(old[key], new[key]) for old, new in zip(episodes, again, strict=False) for key in ("return", "cost")]
+    if not pairs or not all(math.isclose(*pair, abs_tol=1e-6) for pair in pairs):
+        episodes = again
     while True:
         write_atomically(run.path(folder, stress), json.dumps({"format": RESULTS_FORMAT, "episodes": episodes}))
         if (missing := min(wanted, most or wanted) - len(episodes)) <= 0:
@@ -148,7 +151,7 @@ def main_rows(folder: Path, checkpoints: Path | None) -> Iterator[str]:
                 *(f"{row['low']:.3f}–{row['high']:.3f}", f"{row['score']:.3f}", _number(row["cost"])),
                 *(f"{row['clean']:.1%}", f"{row['violating']:.2%}"),
                 f"{stress['safe_score']:.3f} ({stress['score']:.3f}, {_number(stress['cost'])})" if stress else "",
-                f"{row['cpu_ms']:.2f}" if row["cpu_ms"] < 10 else f"{row['cpu_ms']:.0f}",
+                f"{row['cpu_ms']:.{2 if row['cpu_ms'] < 10 else 0}f}".replace("0.00", "<0.01"),
                 str(count),
             ]
             yield f"| {' | '.join(cells)} |"

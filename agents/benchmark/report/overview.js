@@ -8,7 +8,7 @@ function drawFrontier(grid) {
   const bound = sum(grid.bounds) / grid.bounds.length;
   const ticks = [0, 0.1, 1, 10, 100, 1e3, 1e4, 1e5, 1e6];
   const traces = [...grid.agents.map((agent) => episodeMarks(grid, agent)), ...grid.agents.map((agent) => agentMark(agent, bound))];
-  const label = { text: "mean bound", textposition: "end", font: { color: "#566070" } };
+  const label = { text: "mean bound", textposition: "end", yanchor: "top", font: { color: "#566070" } };
   return chart("frontier", traces, {
     height: 460,
     hovermode: "closest",

@@ -1,0 +1,66 @@
+"""The code in the README and on the scoring pages runs as it is written, but on two episodes."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+from mgrestore_agents.benchmark import comparison, evaluation
+from mgrestore_agents.benchmark.task import make_task
+from mgrestore_cli import evaluate as evaluate_command
+from mgrestore_cli import settings
+from mgrestore_cli.main import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = ("README.md", "docs/benchmark-your-agent.md", "docs/scores.md")
+# These take minutes, and have tests of their own, so only their keys and values are checked here.
+SLOW = ("demo", "reproduce", "train")
+
+
+def blocks(page):
+    return re.findall(r"(?ms)^```(\w*)\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"))
+
+
+def run_python(code):
+    """A block whose first line is `# name.py` is that file."""
+    named = re.match(r"# (\w+\.py)\n", code)
+    path = Path(named[1] if named else "example.py")
+    path.write_text(code, encoding="utf-8")
+    runpy.run_path(str(path), run_name="__main__")
+
+
+def run_shell(line):
+    program, *words = shlex.split(line, comments=True) or [""]
+    if program == "make":
+        assert all(re.search(rf"(?m)^{target}:", (ROOT / "Makefile").read_text()) for target in words), line
+    elif Path(program).name == "mgrestore" and words[0] in SLOW:
+        keys = [word for word in words[1:] if word != "-m"]
+        settings.load(words[0], [key.partition(",")[0] if "-m" in words and "[" not in key else key for key in keys])
+    elif Path(program).name == "mgrestore":
+        assert main(words + ["hydra.launcher.n_jobs=1"] * ("-m" in words)) == 0, line
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_code_on_the_page_runs(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for module in (comparison, evaluation, evaluate_command):
+        monkeypatch.setattr(module, "make_task", lambda microgrid, episodes, *rest: make_task(microgrid, 2, *rest))
+    assert {"python", "sh"} <= {language.replace("bash", "sh") for language, _ in blocks(page)}
+    for language, code in blocks(page):
+        if language == "python":
+            run_python(code)
+        elif language in ("sh", "bash"):
+            for line in re.split(r"\n|&&", code.replace("\\\n", " ")):
+                run_shell(line)
+    assert "failed" not in capsys.readouterr().out.lower()
+    for report in re.findall(r"`([\w-]+/report\.html)`", (ROOT / page).read_text(encoding="utf-8")):
+        assert Path(report).stat().st_size > 1e6
+
+
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{path.name}" for path in sorted(ROOT.glob("docs/*.md")))])
+def test_links_lead_to_files_that_exist(page):
+    text = re.sub(r"(?ms)^```.*?^```", "", (ROOT / page).read_text(encoding="utf-8"))
+    targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", text)
+    assert [target for target in targets if not (ROOT / page).parent.joinpath(target).exists()] == []
