@@ -28,7 +28,7 @@ class Config:
 
     def __post_init__(self) -> None:
         if self.preset not in PRESETS:
-            raise ValueError(f"preset must be {' or '.join(PRESETS)}, not {self.preset!r}.")
+            raise ValueError(f"preset must be one of {', '.join(PRESETS)}, not {self.preset!r}.")
         if not self.microgrids or any(name not in list(PAPER_GAMMA) for name in self.microgrids):
             raise ValueError(f"microgrids must list one or both of {', '.join(PAPER_GAMMA)}, not {self.microgrids}.")
         check_range(self, "workers", at_least=1)

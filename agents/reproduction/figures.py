@@ -104,11 +104,13 @@ def _distflow_gaps(axes: Axes, study: Study) -> None:
 def _curves(axes: Axes, study: Study) -> None:
     for curve in study.curves:
         run, (seeds, length) = curve.training, curve.returns.shape
-        window = max(length // 50, 1)
-        returns = curve.returns[:, : length - length % window].reshape(seeds, -1, window).mean(axis=2)
-        episodes, colour = window * np.arange(1, returns.shape[1] + 1), _GAMMAS[run.gamma or 1.0]
-        label = f"γ = {run.gamma}{', plain' * run.plain} ({seeds} seed{'s' * (seeds > 1)})"
-        axes.plot(episodes, returns.mean(axis=0), "--" if run.plain else "-", color=colour, label=label)
+        edges = np.unique(np.geomspace(1, length + 1, 50).round().astype(int)) - 1
+        returns = np.add.reduceat(curve.returns, edges[:-1], axis=1) / np.diff(edges)
+        episodes, colour = (edges[:-1] + 1 + edges[1:]) / 2, _GAMMAS[run.gamma or 1.0]
+        label = f"γ = {run.gamma}{', plain' * run.plain}: {seeds} × {length} episodes"
+        dashes = "--" if run.plain else "-" if length == study.curves[0].training.episodes else ":"
+        axes.plot(episodes, returns.mean(axis=0), dashes, color=colour, label=label)
         axes.fill_between(episodes, returns.min(axis=0), returns.max(axis=0), color=colour, alpha=0.25, linewidth=0)
     axes.set(title="Training CPO: mean and range over seeds", xlabel="episode", ylabel="undiscounted return")
-    axes.legend(fontsize=8, loc="lower right")
+    axes.set_xscale("log")  # the runs differ in length
+    axes.legend(fontsize=8)

@@ -14,9 +14,9 @@ class Effort:
     """How long each run on one microgrid is, in episodes."""
 
     cpo: int  # the run that is drawn and timed, at the paper's γ
+    plain: int  # the same in the paper's plain setting; 0 for none
     curves: int  # each run of the comparison of γ
     seeds: int  # runs per γ
-    plain: int  # one run per γ in the paper's plain setting; 0 for none
     bfl: int
     bfl_epochs: int
     scored: int  # training-split episodes that score each run
@@ -27,9 +27,13 @@ PRESETS = {
         "ieee36": Effort(cpo=300, curves=60, seeds=2, plain=0, bfl=10, bfl_epochs=300, scored=5),
         "case141": Effort(cpo=100, curves=15, seeds=1, plain=0, bfl=4, bfl_epochs=300, scored=2),
     },
+    "medium": {
+        "ieee36": Effort(cpo=1000, curves=150, seeds=3, plain=1000, bfl=200, bfl_epochs=600, scored=20),
+        "case141": Effort(cpo=3000, curves=25, seeds=2, plain=0, bfl=30, bfl_epochs=600, scored=10),
+    },
     "full": {
-        "ieee36": Effort(cpo=1000, curves=1000, seeds=3, plain=1000, bfl=200, bfl_epochs=600, scored=20),
-        "case141": Effort(cpo=3000, curves=150, seeds=2, plain=0, bfl=30, bfl_epochs=600, scored=20),
+        "ieee36": Effort(cpo=1000, curves=1000, seeds=5, plain=1000, bfl=200, bfl_epochs=600, scored=20),
+        "case141": Effort(cpo=3000, curves=3000, seeds=3, plain=3000, bfl=200, bfl_epochs=600, scored=20),
     },
 }
 
@@ -69,7 +73,8 @@ def compared(microgrid: str, effort: Effort) -> dict[str, Training]:
 
 
 def swept(microgrid: str, effort: Effort) -> list[list[Training]]:
-    """The runs behind the training curves: one list of seeds per curve."""
+    """The runs behind the training curves: one list of seeds per curve. The runs that are drawn have one too."""
     seeds = range(effort.seeds)
     groups = [[Training(microgrid, "cpo", effort.curves, seed, gamma) for seed in seeds] for gamma in GAMMAS]
-    return groups + [[Training(microgrid, "cpo", effort.plain, 0, gamma, True)] for gamma in GAMMAS if effort.plain]
+    drawn = [[run] for run in compared(microgrid, effort).values() if run.agent == "cpo"]
+    return groups + [runs for runs in drawn if not any(runs[0] in group for group in groups)]

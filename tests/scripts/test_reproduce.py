@@ -29,7 +29,7 @@ def test_a_tiny_reproduction_draws_and_tabulates_and_is_not_trained_twice(tmp_pa
     for table in ("timings", "restoration", "relaxations", "gamma"):
         assert results[table][0].keys() == stored[table][0].keys()
     assert [row["method"] for row in results["timings"]] == ["CPO", "plain CPO", "BFL", "MPC"]
-    assert [row["gamma"] for row in results["gamma"]] == [0.8, 0.9, 1.0] * 2
+    assert [row["gamma"] for row in results["gamma"]] == [0.8, 0.9, 1.0, 1.0]
     mpc = [row for row in results["restoration"] if row["method"] == "MPC"]
     assert (mpc[0]["score"], mpc[0]["cost"], mpc[0]["full_at_hour"]) == pytest.approx((1, 0, 3), abs=0.01)
     assert mpc[2]["cost"] > 0
@@ -37,7 +37,7 @@ def test_a_tiny_reproduction_draws_and_tabulates_and_is_not_trained_twice(tmp_pa
 
     checkpoints = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("checkpoint.safetensors")}
     study.train_all({"ieee36": tiny}, tmp_path, 1)
-    assert len(checkpoints) == 7
+    assert len(checkpoints) == 5
     assert checkpoints == {path: path.stat().st_mtime_ns for path in checkpoints}
 
 
