@@ -67,8 +67,8 @@ def _terms(rows: Array, last: Array | None) -> Array:
 
 def _least_squares(terms: Array, output: Array) -> Array:
     """What is fitted is the forecast's error, with a ridge, so that little data leaves the forecast as it is."""
-    weights = np.zeros(terms.shape[-2:])
-    for site in range(weights.shape[1]):
+    weights: Array = np.zeros(terms.shape[-2:])
+    for site in range(terms.shape[-1]):
         used = terms[..., 0, site] > 0
         x, error = terms[..., site][used].astype(float), (output[..., site] - terms[..., 0, site])[used]
         weights[:, site] = np.linalg.solve(x.T @ x + np.eye(len(weights)), x.T @ error)
