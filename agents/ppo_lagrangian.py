@@ -119,7 +119,8 @@ def _standardise_inputs(model: Any, observations: Tensor, codec: Codec) -> None:
 def _play(envs: gym.vector.VectorEnv, model: Any, rng: np.random.Generator, group: int) -> dict[str, Tensor]:
     """One episode in each environment, with the axes (step, environment). All episodes have the same length."""
     torch = import_extra("torch", "learn")
-    observation, _ = envs.reset(seed=rng.integers(2**62, size=envs.num_envs // group).repeat(group).tolist())
+    seeds: Any = rng.integers(2**62, size=envs.num_envs // group).repeat(group).tolist()
+    observation, _ = envs.reset(seed=seeds)
     rows, terminated = [], np.zeros(1, bool)
     with torch.no_grad():
         while not terminated.all():
