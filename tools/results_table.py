@@ -32,7 +32,7 @@ AGENTS = (
     *("apg", "mpc_reserve", "mpc", "bfl", "cpo", "ppo_lagrangian", "ppo_lagrangian+shield"),
     *("all_ones+shield", "random+shield", "all_ones", "random"),
 )
-EPISODES, OPTIMISER_EPISODES, STRESS_EPISODES, STRESS_FACTOR = 300, 100, 100, 0.7
+EPISODES, MPC_EPISODES, STRESS_EPISODES, STRESS_FACTOR = 300, 100, 100, 0.7
 REPLAYED = 20  # an optimiser, being slow, replays one
 Episodes = list[dict[str, float]]
 
@@ -95,7 +95,7 @@ def runs_of(agent: str, microgrid: str, checkpoints: Path | None) -> list[Run]:
 def measure(run: Run, folder: Path, stress: bool, most: int | None) -> None:
     """Bring the stored episodes up to their number."""
     microgrid, name = load_microgrid(run.microgrid), run.agent.removesuffix(SHIELD)
-    wanted = STRESS_EPISODES if stress else OPTIMISER_EPISODES if name in OPTIMISERS else EPISODES
+    wanted = STRESS_EPISODES if stress else MPC_EPISODES if name == "mpc" else EPISODES
     if stress and len(microgrid.weather.test_starts) == 1 and name != "random":
         wanted = 1  # the factor replaces the noise, so every episode is the same
     agent = Timed(make_agent(name, Codec(microgrid), run.checkpoint))
