@@ -6,7 +6,7 @@ import omnisafe
 from mgrestore_agents import evaluate
 from mgrestore_env.wrappers.omnisafe import load_policy  # the import registers MicrogridRestoration-v0
 
-EPOCHS = 14  # enough to see the cost fall; a useful policy takes far more
+EPOCHS = 24  # enough to see the cost fall; a useful policy takes far more
 OWN_SETTINGS = {"CPO": {}, "PPOLag": {"lagrange_cfgs": {"lagrangian_multiplier_init": 1.0}}}
 
 for algorithm, own_settings in OWN_SETTINGS.items():

@@ -20,7 +20,7 @@ def run(*command, cwd, status=0):
 
 def source(kind, folder):
     if kind == "git":
-        return f"git+{ROOT.as_uri()}"
+        return f"git+file://localhost{ROOT.as_posix()}"  # older pips want a host in a named requirement
     run("git", "clone", "--quiet", ROOT, "clone", cwd=folder)
     run(sys.executable, "-m", "build", "--outdir", "dist", "clone", cwd=folder)  # the wheel is built from the sdist
     return next(folder.glob("dist/*.whl")).as_uri()

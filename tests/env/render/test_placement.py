@@ -40,6 +40,6 @@ def test_a_long_chain_is_one_straight_line():
 def test_coordinates_are_used_only_if_every_bus_has_them():
     network = mg.load_microgrid("ieee36").network
     assert render.positions(network).tolist() == [[bus.x, bus.y] for bus in network.buses]
-    partial = replace(network, buses=(replace(network.buses[0], x=None), *network.buses[1:]))
+    partial = replace(network, buses=(replace(network.buses[0], x=None, y=None), *network.buses[1:]))
     assert len(np.unique(render.positions(partial), axis=0)) == 36
     assert render.positions(partial)[0].tolist() == [0, 0]
