@@ -28,8 +28,8 @@ PRESETS = {
         "case141": Effort(cpo=100, curves=15, seeds=1, plain=0, bfl=4, bfl_epochs=300, scored=2),
     },
     "medium": {
-        "ieee36": Effort(cpo=1000, curves=150, seeds=3, plain=1000, bfl=200, bfl_epochs=600, scored=20),
-        "case141": Effort(cpo=3000, curves=25, seeds=2, plain=0, bfl=30, bfl_epochs=600, scored=10),
+        "ieee36": Effort(cpo=1000, curves=1000, seeds=3, plain=1000, bfl=200, bfl_epochs=600, scored=20),
+        "case141": Effort(cpo=3000, curves=200, seeds=2, plain=0, bfl=30, bfl_epochs=600, scored=10),
     },
     "full": {
         "ieee36": Effort(cpo=1000, curves=1000, seeds=5, plain=1000, bfl=200, bfl_epochs=600, scored=20),
