@@ -30,12 +30,12 @@ def balance(model: Model, room: Room, dispatch: Dispatch, losses: Losses, margin
     if gap > 0:
         gap = _move_sources(model, room, dispatch, gap, True, margin)
         gap = _move_sources(model, room, dispatch, gap, False, margin)
-        gap = _move_loads(room, dispatch, gap, served - least)
+        _move_loads(room, dispatch, gap, served - least)
     elif gap < 0:
         gap = _move_sources(model, room, dispatch, gap, False, margin)
         gap = _cut_swing(room, dispatch, gap)
         gap = _move_sources(model, room, dispatch, gap, True, margin)
-        gap = _move_loads(room, dispatch, gap, most - served)
+        _move_loads(room, dispatch, gap, most - served)
     _fit_frequency(model, room, dispatch, margin)
 
 
@@ -138,13 +138,12 @@ def _cut_swing(room: Room, dispatch: Dispatch, gap: float) -> float:
 
 
 @kernel
-def _move_loads(room: Room, dispatch: Dispatch, gap: float, available: float) -> float:
+def _move_loads(room: Room, dispatch: Dispatch, gap: float, available: float) -> None:
     if gap == 0 or available <= 0:
-        return gap
+        return
     share = min(abs(gap) / available, 1.0)
     for number, load in enumerate(room.loads):
         dispatch.pickup[number] += share * ((load.floor if gap > 0 else 1.0) - dispatch.pickup[number])
-    return gap - np.sign(gap) * share * available
 
 
 @kernel
