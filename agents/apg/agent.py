@@ -9,6 +9,7 @@ from mgrestore_agents.apg.dispatch import Dispatch
 from mgrestore_agents.apg.features import Features
 from mgrestore_agents.apg.nowcast import Nowcast
 from mgrestore_agents.training import MLP
+from mgrestore_agents.training.network_agent import checked_observation
 from mgrestore_env import Array, Codec
 
 ACTIVATION = "silu"
@@ -32,10 +33,8 @@ class ApgAgent:
 
     def act(self, observation: ArrayLike) -> Array:
         """The action. Asking twice in one step gives the same one."""
-        now, shape = np.array(observation, np.float32, order="C"), self.codec.observation_space.shape
-        if now.shape[-1:] != shape:
-            raise ValueError(f"An observation has shape {shape} here, not {now.shape}.")
-        batch = now.reshape(-1, *shape)
+        now = checked_observation(observation, self.codec.observation_space.shape)
+        batch = now.reshape(-1, now.shape[-1])
         before = [seen for seen in self._seen if self._follows(batch, seen)][-1:]
         self._seen = [*before, batch] if self._memory else []
         guess = self._nowcast(batch, before[0] if before else None)

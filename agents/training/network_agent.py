@@ -20,6 +20,12 @@ class NetworkAgent:
 
     def act(self, observation: ArrayLike) -> Array:
         """The action for an observation, or for each of a batch."""
-        if np.shape(observation)[-1:] != self._shape:
-            raise ValueError(f"An observation has shape {self._shape} here, not {np.shape(observation)}.")
-        return self._network(observation).clip(-1, 1)
+        return self._network(checked_observation(observation, self._shape)).clip(-1, 1)
+
+
+def checked_observation(observation: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """A float32 copy of one observation of `shape`, or of a batch of them."""
+    array = np.array(observation, np.float32, order="C")
+    if array.shape[-1:] != shape:
+        raise ValueError(f"An observation has shape {shape} here, not {array.shape}.")
+    return array
