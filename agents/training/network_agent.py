@@ -13,14 +13,14 @@ class NetworkAgent:
     """The network `policy` of a checkpoint, with its outputs clipped to the action space."""
 
     def __init__(self, codec: Codec, arrays: Mapping[str, Array], activation: str) -> None:
-        self._network, self._shape = MLP(arrays, "policy", activation), codec.observation_space.shape
+        self.codec, self._network = codec, MLP(arrays, "policy", activation)
 
     def reset(self) -> None:
         """It has no memory."""
 
     def act(self, observation: ArrayLike) -> Array:
         """The action for an observation, or for each of a batch."""
-        return self._network(checked_observation(observation, self._shape)).clip(-1, 1)
+        return self._network(checked_observation(observation, self.codec.observation_space.shape)).clip(-1, 1)
 
 
 def checked_observation(observation: ArrayLike, shape: tuple[int, ...]) -> Array:
