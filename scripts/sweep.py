@@ -17,10 +17,11 @@ from hydra import compose
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 from threadpoolctl import threadpool_limits
 
 from mgrestore_cli import quoting, settings
+from mgrestore_cli.launchers import launcher_settings
 from mgrestore_cli.main import USER_ERRORS
 from mgrestore_cli.terminal import print_in_any_encoding
 
@@ -50,7 +51,7 @@ def sweep(name: str, overrides: Sequence[str]) -> int:
         _check_folder(out, quoted)
         for caution in module.cautions(swept, configs) if hasattr(module, "cautions") else ():
             print(caution, file=sys.stderr)
-        extra, cores = _launcher_settings(config.hydra.launcher, len(combinations))
+        extra, cores = launcher_settings(config.hydra.launcher, len(combinations))
         task = partial(_job, name, swept, cores)
         extra.append(f"hydra.sweep.dir={quoting.as_string(str(out))}")
         batches = GlobalHydra.instance().hydra.multirun(settings.PRIMARY, task, [*quoted, *extra])  # type: ignore[union-attr]
@@ -98,20 +99,6 @@ def _share_of_machine(cores: int) -> Iterator[None]:
         for name, value in before.items():
             del os.environ[name]
             os.environ.update({} if value is None else {name: value})
-
-
-def _launcher_settings(launcher: DictConfig, jobs: int) -> tuple[list[str], int]:
-    """Overrides that this launcher needs, and the cores that it gives each job."""
-    if "n_jobs" in launcher:
-        workers = min(joblib.effective_n_jobs(launcher.n_jobs), jobs)
-        return [f"hydra.launcher.n_jobs={workers}"], max(1, joblib.cpu_count() // workers)
-    if "ray" in launcher:
-        # A sweep has no use for a web server, and should not report to anyone unless it is told to.
-        os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-        chosen = OmegaConf.select(launcher, "ray.init.include_dashboard") is not None
-        cores = OmegaConf.select(launcher, "ray.remote.num_cpus") or 1
-        return [] if chosen else ["++hydra.launcher.ray.init.include_dashboard=false"], max(1, int(cores))
-    return [], launcher.get("cpus_per_task") or 1
 
 
 def _combinations(overrides: Sequence[str]) -> tuple[list[str], list[list[str]]]:
