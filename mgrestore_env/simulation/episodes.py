@@ -101,9 +101,17 @@ class EpisodeWeather:
 
 
 def episode_weather(
-    microgrid: Microgrid, seed: int, split: str = "test", options: Mapping[str, Any] | None = None
+    microgrid: Microgrid, seed: int, split: str | None = None, options: Mapping[str, Any] | None = None
 ) -> EpisodeWeather:
-    """The weather and the damage of the episode that `reset(seed=seed, options=options)` starts."""
+    """The weather and the damage of the episode that `reset(seed=seed, options=options)` starts on that `split`.
+
+    The split must be given, because a seed is another episode on each.
+    """
+    if split is None:
+        raise ValueError(
+            "episode_weather needs the split that the episode was played on: pass split='train' for that of "
+            "gym.make, split='test' for that of evaluate, or split=env.unwrapped.split."
+        )
     generator, _ = seeding.np_random(seed)
     truth = EpisodeSampler(microgrid, split).draw([generator], read_options(options, microgrid))[0, TRUTH, :-1]
     ratings = [renewable.p_max_kw for renewable in microgrid.renewables]

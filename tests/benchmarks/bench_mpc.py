@@ -38,7 +38,7 @@ def measure(name):
     ratio = elapsed * EPISODES / mpc.relaxation.solver.seconds
     reserve_s, start = play(reserve, env)[1], time.process_time()
     for seed in range(EPISODES):
-        episode_bound(microgrid, mg.episode_weather(microgrid, seed))
+        episode_bound(microgrid, mg.episode_weather(microgrid, seed, "test"))
     bound_s = (time.process_time() - start) / EPISODES
     print(f"{microgrid.name:16}{spent:8.2f}{ratio:12.2f}{reserve_s:16.2f}{bound_s:10.2f}", flush=True)
     return ratio

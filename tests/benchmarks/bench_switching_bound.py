@@ -17,7 +17,7 @@ def median_seconds(name, episodes):
     microgrid = mg.load_microgrid(name)
     seconds = []
     for seed in range(episodes):
-        weather = mg.episode_weather(microgrid, seed)
+        weather = mg.episode_weather(microgrid, seed, "test")
         start = time.process_time()
         dual_bound(microgrid, weather)
         seconds.append(time.process_time() - start)

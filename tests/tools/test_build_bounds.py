@@ -18,7 +18,7 @@ def test_a_shipped_table_holds_exactly_the_standard_episodes(path, damaged):
 
 def test_a_build_keeps_what_is_solved_adds_what_is_missing_and_drops_the_rest(random_microgrid, tmp_path):
     microgrid = random_microgrid(6)
-    episodes = [(microgrid, mg.episode_weather(microgrid, seed)) for seed in range(3)]
+    episodes = [(microgrid, mg.episode_weather(microgrid, seed, "test")) for seed in range(3)]
     solved, missing, stale = (episode_key(*episode) for episode in episodes)
     write_table(path := tmp_path / "bounds.csv", {solved: 1 / 3, stale: 2.0})
     TOOL["build"](path, episodes[:2])

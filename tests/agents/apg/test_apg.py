@@ -167,7 +167,9 @@ def test_the_guess_beats_the_forecast_on_weather_that_it_was_not_fitted_to(fit):
     guesser, envs = fit(codec), gym.make_vec(mg.ENV_ID, 300, microgrid="ieee36-storm", split="test")
     last, _ = envs.reset(seed=0)
     observation = envs.step(np.zeros((300, 37)))[0]
-    wind = np.array([mg.episode_weather(codec.microgrid, seed).available_kw[1, 0] for seed in range(300)]) / 1200
+    wind = (
+        np.array([mg.episode_weather(codec.microgrid, seed, "test").available_kw[1, 0] for seed in range(300)]) / 1200
+    )
     forecast = codec.decode_observation(observation).renewable_forecast_kw[:, 0, 0] / 1200
     assert np.std(guesser(observation, [last]).output[:, 0] - wind) < 0.9 * np.std(forecast - wind)
 

@@ -182,7 +182,7 @@ def test_a_cached_bound_is_read_without_cvxpy(cache):
     code = (
         "import sys, mgrestore_env as mg; from mgrestore_agents.benchmark.bound import episode_bound;"
         "grid = mg.load_microgrid('ieee36');"
-        "print(episode_bound(grid, mg.episode_weather(grid, 0)).value, 'cvxpy' in sys.modules)"
+        "print(episode_bound(grid, mg.episode_weather(grid, 0, 'test')).value, 'cvxpy' in sys.modules)"
     )
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, env=os.environ)
     assert output.stdout.split() == [str(value), "False"]

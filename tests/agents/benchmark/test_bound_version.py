@@ -95,7 +95,7 @@ def fingerprint():
         mock.patch.object(bound, "_relaxation", bound._relaxation.__wrapped__),
     ):
         for microgrid in microgrids():
-            plan = bound._solve(microgrid, mg.episode_weather(microgrid, 0))
+            plan = bound._solve(microgrid, mg.episode_weather(microgrid, 0, "test"))
             numbers |= {f"{microgrid.name}: plan.{name}": weighted_sum(values) for name, values in plan.items()}
     return numbers
 
@@ -122,7 +122,7 @@ def switching_fingerprint():
     with mock.patch.object(MixedProgram, "search", evaluate_instead_of_solving):
         for least in (0.43, 0.01):
             microgrid = replace(full, network=network, storage=storage, cold_load=mg.ColdLoad(least, 0.57, 0.83))
-            bound._solve_switching(microgrid, mg.episode_weather(microgrid, 0, options={"damage": {"b": 0.5}}))
+            bound._solve_switching(microgrid, mg.episode_weather(microgrid, 0, "test", options={"damage": {"b": 0.5}}))
     return numbers
 
 

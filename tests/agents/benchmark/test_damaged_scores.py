@@ -27,7 +27,7 @@ def brief():
 @pytest.mark.parametrize(("name", "seed"), [(NAME, 72), ("ieee123-damaged", 96), ("case136-damaged", 9)])
 def test_a_shipped_value_is_what_solving_gives(monkeypatch, name, seed):
     microgrid = mg.load_microgrid(name)
-    weather = mg.episode_weather(microgrid, seed)
+    weather = mg.episode_weather(microgrid, seed, "test")
     monkeypatch.setattr(bound, "_solve_switching", lambda *_: pytest.fail("the value is not shipped"))
     # Another build of HiGHS may stop elsewhere within the gap.
     solved = pytest.approx(switching.dual_bound(microgrid, weather), rel=switching.GAP)
@@ -35,7 +35,7 @@ def test_a_shipped_value_is_what_solving_gives(monkeypatch, name, seed):
 
 
 def test_a_bound_is_repeatable_and_is_stored_under_its_damage(brief, monkeypatch):
-    whole, cut = (mg.episode_weather(brief, 0, options={"damage": damage}) for damage in ({}, {1: 2}))
+    whole, cut = (mg.episode_weather(brief, 0, "test", options={"damage": damage}) for damage in ({}, {1: 2}))
     solved = [switching.dual_bound(brief, weather) for weather in (whole, cut)]
     assert [bound_value(brief, weather) for weather in (whole, cut)] == solved and solved[0] > solved[1]
     monkeypatch.setattr(bound, "_solve_switching", lambda *_: pytest.fail("the value is not cached"))
@@ -43,14 +43,14 @@ def test_a_bound_is_repeatable_and_is_stored_under_its_damage(brief, monkeypatch
 
 
 def test_weather_without_its_damage_is_refused(brief):
-    weather = mg.episode_weather(brief, 0)
+    weather = mg.episode_weather(brief, 0, "test")
     with pytest.raises(ValueError, match=r"damaged must have shape \(3, 10\)"):
         bound_value(brief, mg.EpisodeWeather(weather.available_kw, weather.demand_factor))
 
 
 def test_episodes_with_the_same_weather_have_the_bounds_of_their_own_damage(brief):
     one_day = replace(brief, weather=replace(brief.weather, test_starts=brief.weather.test_starts[:1]))
-    expected = [switching.dual_bound(one_day, mg.episode_weather(one_day, seed)) for seed in range(3)]
+    expected = [switching.dual_bound(one_day, mg.episode_weather(one_day, seed, "test")) for seed in range(3)]
     assert evaluate("random", one_day, 3).bounds.tolist() == expected and len(set(expected)) == 3
 
 

@@ -126,7 +126,9 @@ def test_a_chosen_episode_shows_what_the_environment_did_beside_the_plan(page, s
         ("energy", "careful"): [point.storage_kwh.sum() for point in points],
         ("fuel", "careful"): [point.fuel.sum() for point in points],
         ("frequency", "careful"): [point.frequency_hz for point in points],
-        ("served", "perfect foresight"): episode_bound(short, mg.episode_weather(short, 2)).plan.load_kw.sum(axis=1),
+        ("served", "perfect foresight"): episode_bound(short, mg.episode_weather(short, 2, "test")).plan.load_kw.sum(
+            axis=1
+        ),
     }
     for (chart, name), values in expected.items():
         np.testing.assert_allclose(page.series(chart)[name]["y"], values, 1e-5, 1e-3 if chart == "frequency" else 0.05)

@@ -32,7 +32,7 @@ def test_a_shipped_value_is_what_solving_gives(monkeypatch, name, seed, split, o
 
 def test_an_edited_microgrid_or_other_weather_is_solved(solves_give_minus_one):
     microgrid = mg.load_microgrid("ieee36")
-    weather = mg.episode_weather(microgrid, 0)
+    weather = mg.episode_weather(microgrid, 0, "test")
     assert bound_value(replace(microgrid, name="renamed"), weather) > 0
     first, *others = microgrid.turbines
     for edited in (
@@ -49,6 +49,6 @@ def test_an_edited_microgrid_or_other_weather_is_solved(solves_give_minus_one):
 
 def test_the_same_numbers_in_another_shape_are_refused():
     microgrid = mg.load_microgrid("ieee36")
-    weather = mg.episode_weather(microgrid, 0)
+    weather = mg.episode_weather(microgrid, 0, "test")
     with pytest.raises(ValueError, match="available_kw must have shape"):
         bound_value(microgrid, replace(weather, available_kw=weather.available_kw.ravel()))

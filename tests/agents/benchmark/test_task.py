@@ -29,7 +29,7 @@ def reachable_numbers(root):
 
 def shares_to_come(microgrid):
     """The first episode's true output, but for the night's zeros and the like, which occur everywhere."""
-    shares = mg.episode_weather(microgrid, 0).available_kw / [site.p_max_kw for site in microgrid.renewables]
+    shares = mg.episode_weather(microgrid, 0, "test").available_kw / [site.p_max_kw for site in microgrid.renewables]
     return shares[(shares > 0) & (shares < 1)]
 
 

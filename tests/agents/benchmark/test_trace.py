@@ -36,7 +36,7 @@ def test_with_switches_it_has_their_states_the_islands_and_the_damage(random_dam
         observations.append(env.step(action)[0])
         points.append(env.operating_point())
     constraints = np.array([point.constraints for point in points])
-    trace = trace_of(env.codec, mg.episode_weather(microgrid, 0), np.array(observations), constraints)
+    trace = trace_of(env.codec, mg.episode_weather(microgrid, 0, "test"), np.array(observations), constraints)
     heads = [network.bus_index[block[0]] for block in network.blocks]
     droop_buses = [network.bus_index[source.bus] for source in microgrid.sources if source.droop]
     for step, point in enumerate(points):

@@ -10,7 +10,7 @@ from mgrestore_agents.mpc import short_cut
 
 def solve(microgrid):
     """The arrays of the bound's plan, past the cache."""
-    return bound._solve(microgrid, mg.episode_weather(microgrid, 0))
+    return bound._solve(microgrid, mg.episode_weather(microgrid, 0, "test"))
 
 
 @pytest.fixture

@@ -39,7 +39,7 @@ def chain(line=None, shunt_kw=0.0, **turbine):
 
 
 def known(microgrid, damage=None):
-    return mg.episode_weather(microgrid, 0, options={"damage": damage or {}})
+    return mg.episode_weather(microgrid, 0, "test", options={"damage": damage or {}})
 
 
 def balanced(microgrid, course):
@@ -149,7 +149,7 @@ def test_the_relaxation_admits_clean_episodes_of_random_actions_at_their_return(
         if (episode := wander(microgrid, seed)) is None:
             continue
         live, pickup, earned = episode
-        model = relaxation(microgrid, mg.episode_weather(microgrid, seed))
+        model = relaxation(microgrid, mg.episode_weather(microgrid, seed, "test"))
         assert (live <= model.reachable).all(), seed
         extra = model.blocks.group_mean(pickup) - microgrid.cold_load.min_pickup * live[:, model.blocks.of_group]
         model.program.fix(model.live, live)
@@ -164,7 +164,10 @@ def test_no_replayed_plan_beats_its_bound_and_most_come_near(random_damaged):
     shares = []
     for seed in range(12):
         microgrid = random_damaged(seed, 4)
-        earned, bound = replay(microgrid, seed, "test"), dual_bound(microgrid, mg.episode_weather(microgrid, seed))
+        earned, bound = (
+            replay(microgrid, seed, "test"),
+            dual_bound(microgrid, mg.episode_weather(microgrid, seed, "test")),
+        )
         assert earned <= bound + 1e-6, seed
         shares += [earned / bound] if bound > 0 else []
     assert np.median(shares) > 0.95
@@ -172,7 +175,7 @@ def test_no_replayed_plan_beats_its_bound_and_most_come_near(random_damaged):
 
 def test_loads_of_one_profile_with_different_demands_are_refused():
     microgrid = mg.load_microgrid("case33-damaged")
-    weather = mg.episode_weather(microgrid, 0)
+    weather = mg.episode_weather(microgrid, 0, "test")
     uneven = np.random.default_rng(0).uniform(0.5, 1, weather.demand_factor.shape)
     with pytest.raises(ValueError, match="demand_factor must be the same"):
         dual_bound(microgrid, replace(weather, demand_factor=uneven))

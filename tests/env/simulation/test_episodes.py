@@ -20,7 +20,7 @@ def watch(microgrid, seed, split="test", options=None):
 
 
 def test_episode_weather_is_what_the_environment_plays(bundled):
-    np.testing.assert_allclose(mg.episode_weather(bundled, 7).available_kw, watch(bundled, 7)[1])
+    np.testing.assert_allclose(mg.episode_weather(bundled, 7, "test").available_kw, watch(bundled, 7)[1])
 
 
 def test_a_renewable_factor_scales_the_forecast_exactly(bundled):
@@ -29,7 +29,9 @@ def test_a_renewable_factor_scales_the_forecast_exactly(bundled):
 
 
 def test_shapes_vary_by_a_quarter_around_the_forecast():
-    wind = np.array([mg.episode_weather(mg.load_microgrid("ieee36"), seed).available_kw[0, 0] for seed in range(60)])
+    wind = np.array(
+        [mg.episode_weather(mg.load_microgrid("ieee36"), seed, "test").available_kw[0, 0] for seed in range(60)]
+    )
     factor = wind / (0.42 * 120)
     assert 0.75 <= factor.min() < 0.8
     assert 1.2 < factor.max() <= 1.25
@@ -72,3 +74,8 @@ def test_every_fourth_week_is_held_out_whole():
 def test_a_seed_gives_other_weather_in_the_other_split(name):
     train, test = (mg.episode_weather(mg.load_microgrid(name), 0, split).available_kw for split in ("train", "test"))
     assert not np.allclose(train, test)
+
+
+def test_the_weather_of_an_episode_is_refused_without_its_split():
+    with pytest.raises(ValueError, match="split='train'"):
+        mg.episode_weather(mg.load_microgrid("ieee36-storm"), 0)

@@ -42,7 +42,7 @@ def test_a_repair_shows_before_the_step_in_which_the_block_can_be_used(case33):
 def test_fixed_damage_lasts_its_hours_and_is_all_the_damage(random_damaged, step_hours, hours, steps):
     microgrid = dataclasses.replace(random_damaged(2, steps=12), step_hours=step_hours)
     bus = microgrid.network.buses[0].name
-    damaged = mg.episode_weather(microgrid, 0, options={"damage": {bus: hours}}).damaged
+    damaged = mg.episode_weather(microgrid, 0, "test", options={"damage": {bus: hours}}).damaged
     assert damaged.sum() == damaged[:, 0].sum() == steps
     assert np.isfinite(play(mg.MicrogridEnv(microgrid), 0, {bus: hours})).all()
 

@@ -170,7 +170,7 @@ def test_profiles_scale_the_demand_that_the_environment_serves(with_weather):
         "loads: {profile: homes_mw, full_scale: 2, buses: {704: {profile: shop, full_scale: 1}, Café: {profile: none}}}"
     )
     microgrid = with_weather(rows, more=f"steps: 2\n{loads}")
-    assert mg.episode_weather(microgrid, 0).demand_factor.tolist() == [[1, 0.5, 0.25], [1, 1.5, 0.5]]
+    assert mg.episode_weather(microgrid, 0, "test").demand_factor.tolist() == [[1, 0.5, 0.25], [1, 1.5, 0.5]]
 
 
 def test_a_slight_overshoot_is_clipped_with_a_note(with_weather):
