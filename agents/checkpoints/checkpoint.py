@@ -2,19 +2,30 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from mgrestore_agents.checkpoints.archive import read_archive, write_archive
+from mgrestore_agents.checkpoints.steps import training_steps
 from mgrestore_agents.weather_rows import Fingerprints, weather_digest
-from mgrestore_env import Array, Codec, __version__
+from mgrestore_env import DAMAGED_MICROGRIDS, MICROGRIDS, Array, Codec, __version__, load_microgrid
 
 CHECKPOINT_FILE = "checkpoint.safetensors"
+BUNDLED = (*MICROGRIDS, *DAMAGED_MICROGRIDS)
 
 _REQUIRED = {"agent": str, "microgrid": str, "identity": str, "lookahead": int, "seed": int, "config": dict}
 # Release 0.1 wrote none of these.
-_OPTIONAL = {"controls": str, "spaces": dict, "weather": str, "trained_rows": dict, "version": str}
+_OPTIONAL = {
+    "controls": str,
+    "spaces": dict,
+    "weather": str,
+    "trained_rows": dict,
+    "version": str,
+    "steps": int,
+    "source": str,
+    "overrides": dict,
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,6 +47,14 @@ class Checkpoint:
     weather: str | None = None  # the digest of the weather and its split
     trained_rows: Fingerprints | None = field(default=None, repr=False)
     version: str | None = None  # of mgrestore
+    steps: int | None = None  # of the environment, in training
+    source: str | None = None  # the microgrid as a bundled name, a named task's id or its file's absolute path
+    overrides: dict[str, Any] | None = None  # of that microgrid's keys
+
+    @property
+    def of_bundled(self) -> bool:
+        """Whether it was trained on the network, sources and limits of the bundled microgrid of its name."""
+        return self.microgrid in BUNDLED and load_microgrid(self.microgrid).identity == self.identity
 
     @classmethod
     def for_codec(
@@ -56,6 +75,7 @@ class Checkpoint:
             weather=weather_digest(microgrid),
             trained_rows=Fingerprints.of(microgrid, "train"),
             version=__version__,
+            steps=training_steps(agent, config, microgrid.steps),
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -83,7 +103,11 @@ class Checkpoint:
                 values["trained_rows"] = Fingerprints(**values["trained_rows"])
             except (TypeError, ValueError):
                 raise ValueError(f"{path} is damaged: its header has no valid 'trained_rows'.") from None
-        return cls(arrays=arrays, **values)
+        stored = cls(arrays=arrays, **values)
+        if stored.steps is None and stored.of_bundled:
+            episode_steps = load_microgrid(stored.microgrid).steps
+            return replace(stored, steps=training_steps(stored.agent, stored.config, episode_steps))
+        return stored
 
 
 def block_sizes(codec: Codec) -> dict[str, int]:

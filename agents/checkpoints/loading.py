@@ -7,13 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mgrestore_agents.checkpoints.checkpoint import Checkpoint, block_sizes
+from mgrestore_agents.checkpoints.checkpoint import BUNDLED, Checkpoint, block_sizes
 from mgrestore_agents.weather_rows import Fingerprints, weather_digest
-from mgrestore_env import DAMAGED_MICROGRIDS, MICROGRIDS, Codec, load_microgrid
+from mgrestore_env import Codec, load_microgrid
 
 WEIGHTS = Path(__file__).parents[1] / "weights"
 
-_BUNDLED = (*MICROGRIDS, *DAMAGED_MICROGRIDS)
 _TRANSFER = "set transfer to true to score them on it all the same"
 
 
@@ -58,7 +57,7 @@ def _check_microgrid(checkpoint: Checkpoint, codec: Codec, source: str, transfer
 def _misfit(checkpoint: Checkpoint, codec: Codec) -> str:
     """Why the checkpoint's spaces are not known to be the codec's, or nothing if they are."""
     trained, here = checkpoint.spaces, block_sizes(codec)
-    if trained is None and _of_bundled(checkpoint):
+    if trained is None and checkpoint.of_bundled:
         trained = block_sizes(Codec(load_microgrid(checkpoint.microgrid), checkpoint.lookahead))
     if trained is None:
         return "the file does not record its spaces"
@@ -68,14 +67,10 @@ def _misfit(checkpoint: Checkpoint, codec: Codec) -> str:
     return ""
 
 
-def _of_bundled(checkpoint: Checkpoint) -> bool:
-    return checkpoint.microgrid in _BUNDLED and load_microgrid(checkpoint.microgrid).identity == checkpoint.identity
-
-
 def _read(path: Path) -> Checkpoint:
     """Shipped weights that record no weather were trained on that of their bundled microgrid."""
     checkpoint = Checkpoint.load(path)
-    if checkpoint.weather is None and path.resolve().parent == WEIGHTS.resolve() and _of_bundled(checkpoint):
+    if checkpoint.weather is None and path.resolve().parent == WEIGHTS.resolve() and checkpoint.of_bundled:
         weather, rows = _bundled_weather(checkpoint.microgrid)
         return replace(checkpoint, weather=weather, trained_rows=rows)
     return checkpoint
@@ -91,7 +86,7 @@ def _shipped(agent: str, codec: Codec, transfer: bool) -> Checkpoint:
     """Found by identity, so that a renamed copy of a bundled microgrid has weights and an edited one has none."""
     microgrid, controls = codec.microgrid, codec.controls
     level = "" if controls == "setpoints" else f"-{controls}"
-    paths = {name: path for name in _BUNDLED if (path := WEIGHTS / f"{agent}-{name}{level}.safetensors").exists()}
+    paths = {name: path for name in BUNDLED if (path := WEIGHTS / f"{agent}-{name}{level}.safetensors").exists()}
     for name in sorted(paths, key=lambda name: name != microgrid.name):
         if Checkpoint.load(paths[name]).identity == microgrid.identity:
             return _read(paths[name])

@@ -1,0 +1,22 @@
+"""How many environment steps a built-in learner trains for."""
+
+from collections.abc import Callable, Mapping
+from math import ceil
+from typing import Any
+
+# The episodes that each plays, from its settings and the length of an episode.
+EPISODES_PLAYED: dict[str, Callable[[Mapping[str, Any], int], int]] = {
+    "cpo": lambda config, _: config["episodes"],
+    "bfl": lambda config, _: config["episodes"],
+    "apg": lambda config, _: config["iterations"] * config["envs"],
+    "constant": lambda config, _: 2 * config["rounds"] * config["envs"],
+    "ppo_lagrangian": lambda config, length: ceil(config["steps"] / (config["envs"] * length)) * config["envs"],
+}
+
+
+def training_steps(agent: str, config: Mapping[str, Any], episode_steps: int) -> int | None:
+    """None for a user's learner, and for settings that do not tell."""
+    try:
+        return EPISODES_PLAYED[agent](config, episode_steps) * episode_steps
+    except (KeyError, TypeError):
+        return None
