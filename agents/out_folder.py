@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -27,10 +27,20 @@ def locked(out: str | os.PathLike[str]) -> Iterator[Path]:
     existing = next(place for place in (folder, *folder.parents) if os.path.lexists(place))
     if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
         raise ValueError(f"Cannot write to out={out}: {existing} is no writable folder.")
+    made = [place for place in (folder, *folder.parents) if existing in place.parents]
     folder.mkdir(parents=True, exist_ok=True)
     try:
         lock = FileLock(folder / LOCK_FILE).acquire(blocking=False)
     except Timeout:
         raise ValueError(f"Another command is writing to {out}; wait for it to end, or choose another out=.") from None
-    with lock:
-        yield folder
+    try:
+        with lock:
+            try:
+                yield folder
+            finally:
+                with suppress(OSError):  # Windows removes it only on release
+                    (folder / LOCK_FILE).unlink()
+    finally:
+        with suppress(OSError):  # a command that wrote nothing leaves no empty folders
+            for place in made:
+                place.rmdir()
