@@ -20,8 +20,10 @@ def varying(rows: Sequence[Row]) -> list[str]:
     return [key for key in rows[0].labels if len({row.labels[key] for row in rows if row.labels[key]}) > 1]
 
 
-def figure_text(value: float | None) -> str:
+def figure_text(value: float | bool | None) -> str:
     """Three decimals, or none for a large cost or time."""
     if value is None:
         return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     return f"{value:.3f}" if abs(value) < 10 else f"{value:.0f}"

@@ -9,7 +9,8 @@ from typing import Any
 from mgrestore_agents.benchmark.entrants import SHIELD, Named, split_learner
 from mgrestore_agents.benchmark.labels import settings_of
 from mgrestore_agents.benchmark.lineup import split_suffixes
-from mgrestore_agents.benchmark.overlap import overlap_warning
+from mgrestore_agents.benchmark.standings import limit_note
+from mgrestore_agents.benchmark.training_record import label_of_result
 from mgrestore_agents.registry import AGENTS
 from mgrestore_cli.sweep import Job
 from mgrestore_cli.sweep_rows import Row
@@ -23,9 +24,19 @@ def summarise_scores(out: Path, jobs: Sequence[Job]) -> None:
     by_settings = _labelled_by_settings(rows, [job for job, _ in outcomes])
     if len({tuple(row.labels.values()) for row in by_settings}) == len(rows):
         rows = by_settings
-    scored = [result for _, result in outcomes if "score" in result]
-    notes = [*_remarks(outcomes), overlap_warning(scored)]
-    summarise(out, rows, [note for note in notes if note], task_keys=["seed"])
+    results = [result for _, result in outcomes]
+    rows = [_with_details(row, result, results) for row, result in zip(rows, results, strict=True)]
+    limits = dict.fromkeys(limit_note(result["cost_limit"]) for result in results if result.get("cost_limit"))
+    summarise(out, rows, [*limits, *_remarks(outcomes)], task_keys=["seed"])
+
+
+def _with_details(row: Row, result: Mapping[str, Any], rivals: Sequence[Mapping[str, Any]]) -> Row:
+    """The agent's label gains its training steps, wrappers and settings, unless a column shows them."""
+    if "score" not in result:
+        return row
+    shown = [key.removeprefix("agent_args.") for key in row.labels]
+    label = label_of_result({**result, "agent": row.labels["agent"]}, rivals, shown)
+    return replace(row, labels=row.labels | {"agent": label})
 
 
 def _row(job: Job, result: Mapping[str, Any]) -> Row:

@@ -1,19 +1,19 @@
 """The one table that ends a sweep: printed, written as CSV, Markdown and LaTeX, and drawn."""
 
-import csv
-import io
+import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import Any
 
 from mgrestore_agents.benchmark.standings import aligned, printable, rank_key
-from mgrestore_agents.benchmark.tables import Table, save_tables
-from mgrestore_agents.files import write_atomically
+from mgrestore_agents.benchmark.tables import Table, save_csv, save_tables
 from mgrestore_cli.sweep_rows import Row, figure_text, varying
 
-SCORES = ("safe_score", "survival_score", "score", "cost", "clean_episodes")
+SCORES = ("safe_score", "survival_score", "score", "task_cost", "keeps_limit", "cost", "clean_episodes")
 
 # Rows that differ in one of these met other episodes, so they are not ranked against each other.
 _TASK_KEYS = ("microgrid", "overrides", "split", "episodes", "renewable_factor", "damage")
+_NEGATIVE = re.compile(r"-\d+(\.\d+)?(e[+-]?\d+)?")
 _SPLITS = {"train": "training split", "test": "test split"}
 
 
@@ -22,7 +22,7 @@ def summarise(out: Path, rows: Sequence[Row], notes: Sequence[str], task_keys: C
     title = _title(rows)
     ranked = _ranked(rows, {*_TASK_KEYS, *task_keys})
     table = _table(ranked, title, notes)
-    _write_csv(out / "sweep.csv", ranked)
+    save_csv(out / "sweep.csv", [_csv_row(row) for row in ranked])
     save_tables([table], out, "sweep")
     written = ["sweep.csv", "sweep.md", "sweep.tex"]
     print("", printable(title), aligned([table.columns, *table.rows]), *map(printable, notes), sep="\n")
@@ -59,7 +59,8 @@ def _rank(row: Row) -> tuple[object, ...]:
 
 def _table(rows: Sequence[Row], title: str, notes: Sequence[str]) -> Table:
     keys = list(dict.fromkeys([*varying(rows), "agent"]))
-    names = [name for name in rows[0].figures if any(row.figures[name] is not None for row in rows)] or ["safe_score"]
+    given = [name for name in rows[0].figures if any(row.figures[name] is not None for row in rows)]
+    names = [name for name in given if name != "task_cost" or "keeps_limit" in given] or ["safe_score"]
     lines = []
     for row in rows:
         figures = ["failed" if row.failed else figure_text(row.figures[name]) for name in names]
@@ -67,10 +68,7 @@ def _table(rows: Sequence[Row], title: str, notes: Sequence[str]) -> Table:
     return Table(title, ["run", *map(printable, keys), *names], lines, 1 + len(keys), notes)
 
 
-def _write_csv(path: Path, rows: Sequence[Row]) -> None:
-    lines = [{"run": row.run, **row.labels, **row.figures, "status": "failed" if row.failed else "ok"} for row in rows]
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(lines[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(lines)
-    write_atomically(path, text.getvalue())
+def _csv_row(row: Row) -> dict[str, Any]:
+    """A swept value that is a negative number is written as one, since as text it would get an apostrophe."""
+    numbers = {key: float(text) for key, text in row.labels.items() if key != "agent" and _NEGATIVE.fullmatch(text)}
+    return {"run": row.run, **row.labels, **numbers, **row.figures, "status": "failed" if row.failed else "ok"}

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from page_tables import replace_table
 
 from mgrestore_agents.benchmark.plots.common import AGENT_COLOURS
+from mgrestore_agents.benchmark.statistics import interquartile_mean
 from mgrestore_agents.files import write_atomically
 from mgrestore_env import TASKS
 
@@ -35,7 +36,7 @@ def points(record: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 
 def table_rows(tests: pd.DataFrame) -> Iterator[dict[str, str]]:
-    """Medians over the seeds that have finished."""
+    """Interquartile means over the seeds that have finished."""
     for (level, algorithm), seeds in tests.groupby(["level", "algorithm"], sort=False):
         scores = seeds["safe_score"]
         spread = f" ({scores.min():.3f}–{scores.max():.3f})" if len(seeds) > 1 else ""
@@ -43,10 +44,10 @@ def table_rows(tests: pd.DataFrame) -> Iterator[dict[str, str]]:
             "Level": f"`{level}`",
             "Algorithm": algorithm,
             "Seeds": str(len(seeds)),
-            "`safe_score`": f"{scores.median():.3f}{spread}",
-            "`survival_score`": f"{seeds['survival_score'].median():.3f}",
-            "Clean": f"{seeds['clean_episodes'].median():.1%}",
-            "CPU-s": f"{seeds['cpu_seconds'].median():.0f}",
+            "`safe_score`": f"{interquartile_mean(scores.to_numpy()):.3f}{spread}",
+            "`survival_score`": f"{interquartile_mean(seeds['survival_score'].to_numpy()):.3f}",
+            "Clean": f"{interquartile_mean(seeds['clean_episodes'].to_numpy()):.1%}",
+            "CPU-s": f"{interquartile_mean(seeds['cpu_seconds'].to_numpy()):.0f}",
         }
 
 

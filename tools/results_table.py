@@ -25,8 +25,8 @@ from mgrestore_agents.benchmark.entrants import SHIELD
 from mgrestore_agents.benchmark.outputs import read_results
 from mgrestore_agents.benchmark.scores import RESULTS_FORMAT
 from mgrestore_agents.benchmark.standings import rank_key
-from mgrestore_agents.benchmark.statistics import estimate, ratio, resampled
-from mgrestore_agents.benchmark.task import make_task
+from mgrestore_agents.benchmark.statistics import estimate, interquartile_mean, ratio, resampled
+from mgrestore_agents.benchmark.task import make_task, standard_episodes
 from mgrestore_agents.checkpoints import WEIGHTS, Checkpoint
 from mgrestore_agents.files import write_atomically
 from mgrestore_agents.protocol import Adapter
@@ -45,8 +45,6 @@ DAMAGED_AGENTS = (*SWITCHES_ONLY, *(agent for agent in LEVEL_AGENTS if not agent
 AGENTS = tuple(dict.fromkeys(MAIN_AGENTS + LEVEL_AGENTS + DAMAGED_AGENTS))
 BUNDLED = (*MICROGRIDS, *DAMAGED_MICROGRIDS)
 SLOW = (*OPTIMISERS, *SWITCHES_ONLY)
-EPISODES = 300
-MPC_EPISODES = DAMAGED_EPISODES = 100
 STRESS_EPISODES = 100
 STRESS_FACTOR = 0.7
 LEVEL_SEEDS = 3
@@ -125,9 +123,7 @@ def runs_of(agent: str, microgrid: str, checkpoints: Path | None) -> list[Run]:
 
 def episodes_wanted(run: Run, stress: bool, most: int | None) -> int:
     microgrid = load_microgrid(run.microgrid)
-    wanted = STRESS_EPISODES if stress else MPC_EPISODES if run.name == "mpc" else EPISODES
-    if microgrid.has_switches:
-        wanted = DAMAGED_EPISODES
+    wanted = STRESS_EPISODES if stress else standard_episodes(microgrid)
     if stress and len(microgrid.weather.test_starts) == 1 and run.name != "random":
         wanted = 1  # the factor replaces the noise, so every episode is the same
     return min(wanted, most or wanted)
@@ -220,17 +216,17 @@ def main_row(run: Run, folder: Path) -> Row:
 
 
 def level_rows(folder: Path, checkpoints: Path | None, old: list[Row]) -> Iterator[Row]:
-    """`safe_score`: over several training seeds its median and range, and for `random` also the clean share."""
+    """`safe_score`: over several training seeds its interquartile mean and range, and for `random` also the clean share."""
     for row in old:
         name, controls = row["Agent"].strip("`"), row["Level"].strip("`")
         cells = {}
         for microgrid in MICROGRIDS:
             runs = [run for run in runs_of(f"{name}+{controls}", microgrid, checkpoints) if run.stored(folder, False)]
             if len(runs) < (LEVEL_SEEDS if name == "ppo_lagrangian" else 1):
-                continue  # fewer seeds must not pass for the median of them all
+                continue  # fewer seeds must not pass for them all
             found = [figures(run, folder, False) for run in runs]
             scores = [one["safe_score"] for one in found]
-            cell = f"{np.median(scores):.3f}"
+            cell = f"{interquartile_mean(np.array(scores)):.3f}"
             if len(runs) > 1:
                 cell += f" ({min(scores):.3f}–{max(scores):.3f})"
             elif name == "random":

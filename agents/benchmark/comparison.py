@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,12 @@ from mgrestore_agents.benchmark.episode_bounds import LazyBound, cache_plans, ru
 from mgrestore_agents.benchmark.harness import Wrap
 from mgrestore_agents.benchmark.labels import distinct
 from mgrestore_agents.benchmark.lineup import default_agents, is_list, lineup
-from mgrestore_agents.benchmark.outputs import BENCHMARK_FILES, claim, save_benchmark
+from mgrestore_agents.benchmark.outputs import BENCHMARK_FILES, save_benchmark
 from mgrestore_agents.benchmark.parallel import check_workers
 from mgrestore_agents.benchmark.runs import result_of, run_entry
 from mgrestore_agents.benchmark.standings import Benchmark, Failure, Ranking, rank_key
 from mgrestore_agents.benchmark.task import Task, make_task
+from mgrestore_agents.out_folder import claimed
 from mgrestore_agents.protocol import AgentError
 
 # The report holds each agent's voltages and pickups for as many episodes as fit in this many values.
@@ -25,7 +27,7 @@ _TRACED_VALUES = 4_000_000
 def run_benchmark(
     agents: Any,
     microgrid: Any = "ieee36",
-    episodes: int = 100,
+    episodes: int | None = None,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
     *,
@@ -41,6 +43,8 @@ def run_benchmark(
     transfer: bool = False,
 ) -> Benchmark:
     """Score agents on the same test episodes of one microgrid or named task, or a list of them.
+
+    By default each microgrid gets its standard test: 300 episodes, or 100 if it has switches.
 
     `agents` is a list, or a dict from your own names, of: built-in names; checkpoints, Stable-Baselines3 .zip files or
     patterns of them; factories, as "module:factory" or as functions of `env`; and agents, models or functions of
@@ -66,13 +70,13 @@ def run_benchmark(
     named = [default_agents(group[0].microgrid) if agents is None else agents for group in groups]
     lineups = [equipped(lineup(one), wrappers, agent_args, transfer) for one in named]
     check_workers(workers)
-    folder = None if out is None else claim(out, BENCHMARK_FILES, overwrite)
-    # A bound that cannot be solved should stop the run before any agent has played.
-    bounds = [run_bounds(group[0], workers, progress) for group in groups]
-    rankings = [_rank(*parts, workers, progress) for parts in zip(lineups, groups, bounds, strict=True)]
-    benchmark = Benchmark(rankings)
-    if folder is not None:
-        save_with_plans(benchmark, folder, workers, progress)
+    with nullcontext() if out is None else claimed(out, BENCHMARK_FILES, overwrite) as folder:
+        # A bound that cannot be solved should stop the run before any agent has played.
+        bounds = [run_bounds(group[0], workers, progress) for group in groups]
+        rankings = [_rank(*parts, workers, progress) for parts in zip(lineups, groups, bounds, strict=True)]
+        benchmark = Benchmark(rankings)
+        if folder is not None:
+            save_with_plans(benchmark, folder, workers, progress)
     return benchmark
 
 
@@ -111,6 +115,7 @@ def _rank(
             results.append(result_of(entry, task, bounds, run_entry(entry, task, _traced(task), workers, progress)))
         except AgentError as error:
             failures.append(Failure(label, task.microgrid.name, str(error)[:2000]))
+    results = [replace(result, rivals=tuple(one.description() for one in results)) for result in results]
     return Ranking(tasks[0], bounds, sorted(results, key=lambda result: rank_key(vars(result))), failures)
 
 

@@ -20,7 +20,7 @@ from mgrestore_env import Microgrid
 def evaluate(
     agent: Any,
     microgrid: str | os.PathLike[str] | Microgrid = "ieee36",
-    episodes: int = 100,
+    episodes: int | None = None,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
     split: str = "test",
@@ -37,6 +37,7 @@ def evaluate(
 ) -> Result:
     """Score an agent against the perfect-foresight bound. Episode i is `reset(seed=seed + i, options=options)`.
 
+    By default it plays the microgrid's standard test: 300 episodes, or 100 if the microgrid has switches.
     `agent` is anything that `run_benchmark` takes for one agent, and the arguments of the same name mean the same.
     One that is already made plays in this process; any other in up to `workers` processes. With `shield`, or a name
     that ends in "+shield", it acts through `mgrestore_env.wrappers.Shield`.

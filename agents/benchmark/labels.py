@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from mgrestore_agents.benchmark.entrants import Named
+from mgrestore_agents.benchmark.training_record import setting_text
 from mgrestore_agents.checkpoints import Checkpoint
 
 
@@ -30,7 +31,7 @@ def label_by_settings(own: dict[str, Any], every: Sequence[dict[str, Any]], seed
     """The agent, with the settings that vary among its checkpoints; or with its seeds, if none does."""
     rivals = [other for other in every if other["agent"] == own["agent"]]
     varying = [key for key in own if any(key not in other or other[key] != own[key] for other in rivals)]
-    words = [f"{key}={_text(own[key])}" for key in varying]
+    words = [f"{key}={setting_text(own[key])}" for key in varying]
     return " ".join([own["agent"], *(words or [f"seed={','.join(map(str, sorted(set(seeds))))}"])])
 
 
@@ -53,7 +54,3 @@ def _variant(stored: Checkpoint, path: Path) -> dict[str, Any]:
     except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError):
         pass
     return {"variant": f"{stored.identity[:4]}-{(stored.weather or '')[:4]}"}
-
-
-def _text(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))

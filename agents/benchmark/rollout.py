@@ -17,6 +17,7 @@ from mgrestore_agents.benchmark.fit import advice, check_fit, doubts
 from mgrestore_agents.benchmark.harness import Harness, Recorder
 from mgrestore_agents.benchmark.task import Task
 from mgrestore_agents.benchmark.trace import Trace, trace_of
+from mgrestore_agents.benchmark.training_record import Training, training_of
 from mgrestore_agents.origin import Origin, origin_of
 from mgrestore_agents.protocol import Adapter, AgentError
 from mgrestore_agents.sb3.models import ModelAgent
@@ -54,6 +55,7 @@ class Played:
     origin: Origin | None
     doubts: tuple[str, ...]
     own_wrappers: tuple[str, ...]  # what a model brought along from its training
+    training: Training | None
 
 
 def play(
@@ -79,7 +81,8 @@ def play(
         episodes.append(_episode(recorder, harness.task, seed, act_ms, diagnostics))
         after_each()
     own_wrappers = adapter.agent.imitated if isinstance(adapter.agent, ModelAgent) else ()
-    return Played(episodes, origin_of(adapter.agent), tuple(doubts(adapter.agent, env)), tuple(own_wrappers))
+    agent = adapter.agent
+    return Played(episodes, origin_of(agent), tuple(doubts(agent, env)), tuple(own_wrappers), training_of(agent))
 
 
 @contextmanager

@@ -73,12 +73,14 @@ def result_of(entry: Entry, task: Task, bounds: list[LazyBound], runs: dict[str,
     episodes = {label: played.episodes for label, played in runs.items()}
     own_wrappers = dict.fromkeys(name for played in runs.values() for name in played.own_wrappers)
     known = [share for share in shares if share is not None]
+    result = score(entry.label, task, [bound.value for bound in bounds], episodes)
     return replace(
-        score(entry.label, task, [bound.value for bound in bounds], episodes),
+        result,
         trained_on=max(known) if any(known) or len(known) == len(shares) else None,
-        caveats=tuple(dict.fromkeys([*task.caveats, *doubts, *transfers])),
+        caveats=tuple(dict.fromkeys([*result.caveats, *doubts, *transfers])),
         agent_args=as_json(entry.arguments),
         wrappers=(*wrapper_names(entry), *own_wrappers),
+        training_runs=tuple(played.training for played in runs.values() if played.training),
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,10 +11,16 @@ import numpy as np
 from mgrestore_agents.benchmark.rollout import Episode
 from mgrestore_agents.benchmark.statistics import estimate, ratio, resampled
 from mgrestore_agents.benchmark.task import Task, as_json
+from mgrestore_agents.benchmark.training_record import Training, label_of_result
 from mgrestore_env import Array, __version__
 
 RESULTS_FORMAT = 1
 FIELDS = ("safe_score", "survival_score", "score", "bound", "cost", "violating_steps", "clean_episodes", "act_ms")
+
+NO_BOUND = (
+    "There are no scores, because the mean bound is 0: in these episodes no controller can restore any load "
+    "and keep every limit. `mgrestore check` shows what the microgrid can restore."
+)
 
 # What one episode adds to each figure. The three scores are then divided by the mean bound.
 _PER_EPISODE: dict[str, Callable[[Episode], float]] = {
@@ -22,6 +28,7 @@ _PER_EPISODE: dict[str, Callable[[Episode], float]] = {
     "survival_score": lambda episode: episode.survival_return,
     "score": lambda episode: episode.episode_return,
     "cost": lambda episode: episode.cost,
+    "violations": lambda episode: episode.violating_steps,
     "violating_steps": lambda episode: episode.violating_steps / len(episode.broken),
     "clean_episodes": lambda episode: not episode.violating_steps,
     "act_ms": lambda episode: episode.act_ms,
@@ -37,7 +44,7 @@ class Result:
     safe_score: float  # the headline: `score`, with every episode that has a violating step counted as zero
     score: float  # mean return ÷ mean bound; breaking limits can inflate it
     bound: float  # mean perfect-foresight bound
-    cost: float  # mean per episode
+    cost: float  # the excess over the limits, mean per episode
     violating_steps: float  # share of steps
     clean_episodes: float  # share of episodes
     act_ms: float  # mean time per decision
@@ -53,6 +60,30 @@ class Result:
     caveats: tuple[str, ...] = ()  # what must be said wherever these figures are quoted
     agent_args: dict[str, Any] = field(default_factory=dict, repr=False)
     wrappers: tuple[str, ...] = field(default=(), repr=False)  # their names
+    violations: float = math.nan  # violating steps, mean per episode
+    training_runs: tuple[Training, ...] = field(default=(), repr=False)  # one per seed, where it is recorded
+    rivals: tuple[dict[str, Any], ...] = field(default=(), repr=False)  # the `description` of each row beside it
+
+    @property
+    def task_cost(self) -> float:
+        """What the environment's `info["cost"]` sums to in an episode: on a named task, the violating steps."""
+        return self.violations if self.task.cost == "count" else self.cost
+
+    @property
+    def keeps_limit(self) -> bool | None:
+        """Whether `task_cost` is within the named task's `cost_limit`. It is None if no task was named."""
+        limit = self.task.cost_limit
+        return None if limit is None else self.task_cost < limit or math.isclose(self.task_cost, limit)
+
+    @property
+    def label(self) -> str:
+        """`agent`, with its training steps, its wrappers, and the settings that set it apart from its rivals."""
+        return label_of_result(self.description(), self.rivals)
+
+    def description(self) -> dict[str, Any]:
+        """Who was scored."""
+        runs = [asdict(run) | {"settings": as_json(run.settings)} for run in self.training_runs]
+        return {"agent": self.agent, "agent_args": self.agent_args, "wrappers": self.wrappers, "training_runs": runs}
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
@@ -72,11 +103,14 @@ class Result:
         content = {
             "format": RESULTS_FORMAT,
             "mgrestore": __version__,
-            "agent": self.agent,
-            "agent_args": self.agent_args,
-            "wrappers": self.wrappers,
+            **self.description(),
+            "label": self.label,
             **describe_task(task),
             **{name: getattr(self, name) for name in FIELDS},
+            "violations": self.violations,
+            "task_cost": self.task_cost,
+            "cost_limit": task.cost_limit,
+            "keeps_limit": self.keeps_limit,
             "intervals": self.intervals,
             "resampled": task.resampled_unit,
             "trained_on": self.trained_on,
@@ -105,7 +139,7 @@ def score(agent: str, task: Task, bounds: Sequence[float], runs: dict[str, list[
         bounds=np.array(bounds),
         runs=runs,
         controls=task.controls,
-        caveats=task.caveats,
+        caveats=task.caveats if np.mean(bounds) > 0 else (*task.caveats, NO_BOUND),
     )
 
 

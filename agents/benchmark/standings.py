@@ -8,24 +8,12 @@ from itertools import combinations
 from typing import Any
 
 from mgrestore_agents.benchmark.episode_bounds import LazyBound
-from mgrestore_agents.benchmark.scores import RESULTS_FORMAT, Result, finite, resample
-from mgrestore_agents.benchmark.statistics import Estimate, estimate
+from mgrestore_agents.benchmark.scores import NO_BOUND, RESULTS_FORMAT, Result, finite, resample
+from mgrestore_agents.benchmark.statistics import Estimate, estimate, printed
 from mgrestore_agents.benchmark.task import Task
 from mgrestore_env import __version__
 
 _COMPARED = ("safe_score", "score", "cost", "survival_score")
-COLUMNS = (
-    "agent",
-    "controls",
-    "safe_score",
-    "95% interval",
-    "survival_score",
-    "score",
-    "cost",
-    "violating_steps",
-    "clean_episodes",
-    "act_ms",
-)
 
 
 @dataclass(frozen=True)
@@ -134,7 +122,7 @@ def rank_key(figures: Mapping[str, Any]) -> tuple[bool, float, float, float]:
 
 def score_table(results: list[Result]) -> str:
     """Results on the same episodes, as aligned text with their caveats."""
-    return "\n".join([heading(results), aligned([COLUMNS, *map(cells, results)]), *notes(results)])
+    return "\n".join([heading(results), aligned(table_rows(results)), *notes(results)])
 
 
 def heading(results: Sequence[Result]) -> str:
@@ -143,15 +131,17 @@ def heading(results: Sequence[Result]) -> str:
 
 
 def notes(results: Sequence[Result]) -> list[str]:
-    """What belongs under a table of these results: the task's caveats once, then each agent's own and its settings."""
-    shared = list(dict.fromkeys(caveat for result in results for caveat in result.task.caveats))
-    own = [
-        f"{result.agent}: {sentence}"
-        for result in results
-        for sentence in (*result.caveats, *_settings(result))
-        if sentence not in shared
-    ]
-    return [printable(note) for note in shared + own]
+    """What belongs under a table of these results: the task's caveats once, then each agent's own."""
+    shared = [caveat for result in results for caveat in result.task.caveats]
+    shared += [NO_BOUND for result in results if NO_BOUND in result.caveats]
+    own = [f"{result.agent}: {caveat}" for result in results for caveat in result.caveats if caveat not in shared]
+    limits = [limit_note(result.task.cost_limit) for result in results if result.task.cost_limit is not None]
+    return [printable(note) for note in dict.fromkeys(limits + shared + own)]
+
+
+def limit_note(cost_limit: float) -> str:
+    """What a table says of a named task's cost."""
+    return f"task_cost is violating steps per episode, which the task limits to {cost_limit:g}; cost is their excess."
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -165,26 +155,28 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " if letter.isspace() else "?" for letter in text)
 
 
-def cells(result: Result) -> tuple[str, ...]:
-    """A result under `COLUMNS`."""
-    return (
-        printable(result.agent),
-        result.controls,
-        f"{result.safe_score:.3f}",
-        "{:.3f} to {:.3f}".format(*result.intervals["safe_score"]),
-        f"{result.survival_score:.3f}",
-        f"{result.score:.3f}",
-        f"{result.cost:.3f}",
-        f"{result.violating_steps:.1%}",
-        f"{result.clean_episodes:.1%}",
-        f"{result.act_ms:.3f}",
-    )
+def table_rows(results: Sequence[Result]) -> list[list[str]]:
+    """The header, then a row per result. The first two columns are labels."""
+    rows = [_cells(result) for result in results]
+    columns = list(max(rows, key=len))
+    return [columns, *([row.get(column, "") for column in columns] for row in rows)]
 
 
-def _settings(result: Result) -> list[str]:
-    arguments = ", ".join(f"{name}={value}" for name, value in result.agent_args.items())
-    parts = {"Made with": arguments, "Scored under": ", ".join(result.wrappers)}
-    return [f"{start} {text}." for start, text in parts.items() if text]
+def _cells(result: Result) -> dict[str, str]:
+    limited = {"task_cost": printed(result.task_cost), "keeps_limit": "yes" if result.keeps_limit else "no"}
+    return {
+        "agent": printable(result.label),
+        "controls": result.controls,
+        "safe_score": printed(result.safe_score),
+        "95% interval": " to ".join(map(printed, result.intervals["safe_score"])) if result.bound > 0 else "n/a",
+        "survival_score": printed(result.survival_score),
+        "score": printed(result.score),
+        **({} if result.keeps_limit is None else limited),
+        "cost": printed(result.cost),
+        "violating_steps": f"{result.violating_steps:.1%}",
+        "clean_episodes": f"{result.clean_episodes:.1%}",
+        "act_ms": printed(result.act_ms),
+    }
 
 
 def _stored(difference: Estimate) -> dict[str, Any]:

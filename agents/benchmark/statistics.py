@@ -26,14 +26,22 @@ class Estimate:
     @property
     def significant(self) -> bool:
         """Whether the figure and both ends of its interval, as they are printed, lie on one side of zero."""
-        printed = [round(number, DECIMALS) for number in (self.value, self.low, self.high)]
-        return all(number > 0 for number in printed) or all(number < 0 for number in printed)
+        shown = [round(number, DECIMALS) for number in (self.value, self.low, self.high)]
+        return all(number > 0 for number in shown) or all(number < 0 for number in shown)
+
+
+def printed(value: float, sign: str = "") -> str:
+    """A figure as tables show it. A score has no value where the bound is 0."""
+    return "n/a" if np.isnan(value) else f"{round(value, DECIMALS) + 0.0:{sign}.{DECIMALS}f}"
 
 
 def interquartile_mean(values: Array) -> Array:
-    """The mean of the middle half along the last axis, counting in part the values that straddle a quartile."""
-    edges = np.clip(np.linspace(0, 1, values.shape[-1] + 1), 0.25, 0.75)
-    return np.sort(values, axis=-1) @ (2 * np.diff(edges))
+    """The mean along the last axis, without the lowest and the highest quarter. It is the one rule for seeds.
+
+    As in rliable, a quarter is rounded down, so up to three values give their plain mean.
+    """
+    count = values.shape[-1]
+    return np.sort(values, axis=-1)[..., count // 4 : count - count // 4].mean(axis=-1)
 
 
 def ratio(table: Array, bounds: Array) -> float:

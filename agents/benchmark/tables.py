@@ -1,10 +1,13 @@
-"""Tables for a paper or a README, as Markdown and as LaTeX."""
+"""Tables for a paper or a README, as Markdown and as LaTeX, and for a spreadsheet."""
 
+import csv
+import io
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from mgrestore_agents.benchmark.standings import printable
 from mgrestore_agents.files import write_atomically
@@ -22,6 +25,7 @@ _LATEX_SPECIAL = {
     "−": "$-$",
 }
 _MINUS = re.compile(r"(?<!\S)-(?=\d)")
+
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,22 @@ def save_tables(tables: Sequence[Table], folder: Path, name: str) -> None:
     """Write `name`.md and `name`.tex."""
     write_atomically(folder / f"{name}.md", "\n".join(table.markdown() for table in tables))
     write_atomically(folder / f"{name}.tex", "\n".join(table.latex() for table in tables))
+
+
+def save_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Write a column for each key of any row. Text is quoted, so that no separator of any locale splits it."""
+    columns = list(dict.fromkeys(name for row in rows for name in row)) or ["agent"]
+    lines = [columns, *([row.get(name) for name in columns] for row in rows)]
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerows([_spreadsheet(cell) if isinstance(cell, str) else cell for cell in line] for line in lines)
+    write_atomically(path, text.getvalue())
+
+
+def _spreadsheet(name: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula, even a quoted one; an apostrophe keeps it text."""
+    text = printable(name)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def _markdown(text: str) -> str:

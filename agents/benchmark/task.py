@@ -34,7 +34,8 @@ class Task:
     split: str
     lookahead: int
     controls: str = "setpoints"
-    cost: str = "excess"  # what `info["cost"]` holds for a user's code; the scores always use the excess
+    cost: str = "excess"  # what `info["cost"]` holds for a user's code
+    cost_limit: float | None = None  # a named task's, in violating steps per episode
     overrides: dict[str, Any] = field(default_factory=dict)  # already applied to `microgrid`
 
     def __str__(self) -> str:
@@ -96,6 +97,11 @@ class Task:
         return tuple(said)
 
 
+def standard_episodes(microgrid: Microgrid) -> int:
+    """How many episodes the microgrid's standard test has. With switches, each bound takes seconds to solve."""
+    return 100 if microgrid.has_switches else 300
+
+
 def named_level(microgrid: Any, controls: str | None) -> str | None:
     """The level that a named task's id or `controls` asks for, if either does."""
     named = _named_task(microgrid)
@@ -108,7 +114,7 @@ def named_level(microgrid: Any, controls: str | None) -> str | None:
 
 def make_task(
     microgrid: Any,
-    episodes: int,
+    episodes: int | None,
     seed: int,
     options: Mapping[str, Any] | None,
     split: str,
@@ -117,9 +123,10 @@ def make_task(
     overrides: Mapping[str, Any] | None = None,
 ) -> Task:
     """A checked task, so that a wrong argument is never blamed on an agent. `microgrid` may be a named task's id."""
-    first, count = whole_number("seed", seed, 0), whole_number("episodes", episodes, 1)
+    first = whole_number("seed", seed, 0)
     named, level = _named_task(microgrid), named_level(microgrid, controls)
     loaded = load_microgrid(named.microgrid if named else microgrid, overrides)
+    count = standard_episodes(loaded) if episodes is None else whole_number("episodes", episodes, 1)
     episode_weather(loaded, first, split, options)
     codec = Codec(loaded, lookahead, "setpoints" if level is None else level)
     return Task(
@@ -130,6 +137,7 @@ def make_task(
         lookahead=codec.lookahead,
         controls=codec.controls,
         cost="count" if named else "excess",
+        cost_limit=named.cost_limit if named else None,
         overrides=as_json(dotted(overrides or {})),
     )
 

@@ -4,9 +4,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from mgrestore_cli import settings, train
+from mgrestore_cli import train
 from mgrestore_cli.main import main
 from mgrestore_cli.sweep import Job
+from mgrestore_cli.sweep_plot import heat_map
+from mgrestore_cli.sweep_rows import Row
 from mgrestore_cli.sweep_scores import summarise_scores
 
 
@@ -40,10 +42,37 @@ def test_rows_are_ranked_within_each_task_by_safe_score_then_survival_with_uncle
     assert r"1 & 700 & best & 0.900" in (tmp_path / "sweep.tex").read_text()
 
 
-@pytest.mark.parametrize(("later", "warned"), [(1, True), (100, False)])
-def test_seeds_that_share_episodes_are_pointed_out(later, warned, tmp_path, capsys):
-    summary(tmp_path, "seed", {str(seed): [result("mpc", seed=seed)] for seed in (0, later)})
-    assert ("share 99 of 100 episodes" in capsys.readouterr().out) == warned
+def test_a_name_that_looks_like_a_formula_stays_text_and_a_negative_value_a_number(tmp_path):
+    (row,) = summary(tmp_path, "agent_args.bias", {"-0.5": [result("=1+1")]})
+    assert (row["agent"], row["agent_args.bias"]) == ("'=1+1", "-0.5")
+
+
+def test_a_named_tasks_rows_show_its_own_cost_and_whether_they_keep_its_limit(tmp_path):
+    limited = {"task_cost": 0.06, "cost_limit": 0.05, "keeps_limit": False, "cost": 0.02}
+    summary(tmp_path, "lookahead", {"1": [result("mine", **limited)]})
+    markdown = (tmp_path / "sweep.md").read_text()
+    assert "| task_cost | keeps_limit | cost |" in markdown and "| 0.060 | no | 0.020 |" in markdown
+    assert "limits to 0.05" in markdown
+
+
+def test_rows_of_one_learner_show_their_steps_and_wrappers(tmp_path):
+    def trained(steps):
+        return [{"learner": "mine", "steps": steps, "seed": 0, "settings": {"gamma": 0.9}}]
+
+    runs = {"1": [result("mine", 0.9, training_runs=trained(15_000_000), wrappers=["noisy"])]}
+    runs["2"] = [result("mine", training_runs=trained(750_000))]
+    rows = summary(tmp_path, "lookahead", runs)
+    assert [row["agent"] for row in rows] == ["mine (15,000,000 steps, under noisy)", "mine (750,000 steps)"]
+
+
+def test_the_heat_map_takes_the_interquartile_mean_over_seeds():
+    scores = [0.0, 0.05, 0.08, 0.5, 0.9]
+    rows = [
+        Row("0", {"gamma": gamma, "seed": str(seed)}, {"safe_score": score})
+        for gamma in "12"
+        for seed, score in enumerate(scores)
+    ]
+    assert [text.get_text() for text in heat_map(rows, "").axes[0].texts] == ["0.210", "0.210"]
 
 
 def test_a_run_that_failed_outright_keeps_its_row(tmp_path):
@@ -54,16 +83,6 @@ def test_a_run_that_failed_outright_keeps_its_row(tmp_path):
     ]
     summarise_scores(tmp_path, jobs)
     assert "| 0 | 1 | mpc | failed |" in (tmp_path / "sweep.md").read_text()
-
-
-@pytest.mark.parametrize(
-    ("keys", "warned"),
-    [([], True), (["agent.delta_start=0"], False), (["agent.plain=true"], False), (["agent.delta_start=0.001"], False)],
-)
-def test_a_sweep_over_delta_says_when_it_varies_only_the_last(keys, warned):
-    configs = [settings.load("train", [f"agent.delta={delta}", *keys]) for delta in (0.001, 0.008)]
-    assert any("agent.delta_start=0" in text for text in train.cautions(["agent.delta"], configs)) == warned
-    assert train.cautions(["seed"], configs) == []
 
 
 def test_a_sweep_expands_the_tilde_and_resumes_however_its_values_were_quoted(monkeypatch, tmp_path):

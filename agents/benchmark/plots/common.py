@@ -32,7 +32,7 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 def caption(figure: Figure, result: Result, where: str, *more: str) -> None:
     """Above the panels: who acted, at which level and `where`. Below them: the result's caveats."""
-    title = f"{result.agent} (controls: {result.controls}) on {where}"
+    title = f"{result.label}, with controls={result.controls}, on {where}"
     figure.suptitle(_wrapped([title, *more], 150), parse_math=False)
     if result.caveats:
         figure.supxlabel(_wrapped(list(result.caveats), 190), fontsize=9, parse_math=False)

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mgrestore_agents.benchmark.plots.common import AGENT_COLOURS, ALARM, INK, caption, end_hours
 from mgrestore_agents.benchmark.scores import Result
+from mgrestore_agents.benchmark.statistics import printed
 from mgrestore_agents.benchmark.task import Task
 from mgrestore_env import Array
 
@@ -25,7 +26,7 @@ def scores_figure(result: Result) -> Figure:
     broken = np.array([episode.broken for episode in episodes])  # (episodes, steps, constraint families)
     clean = np.array([not episode.violating_steps for episode in episodes])
     figure = Figure(figsize=(14, 5.2), layout="constrained")
-    scores = f"safe_score {result.safe_score:.3f}, survival_score {result.survival_score:.3f}, score {result.score:.3f}"
+    scores = ", ".join(f"{name} {printed(getattr(result, name))}" for name in ("safe_score", "survival_score", "score"))
     seeds = f", for each of {len(result.runs)} training seeds" if len(result.runs) > 1 else ""
     caption(figure, result, f"{result.task}{seeds}", scores + ("; no limit was broken" if clean.all() else ""))
     widths = (4, 4) if clean.all() else (4, 4, 5)

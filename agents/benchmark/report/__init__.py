@@ -7,6 +7,7 @@ from markupsafe import Markup
 
 from mgrestore_agents.benchmark.report.data import ranking_data
 from mgrestore_agents.benchmark.standings import Benchmark, notes, printable
+from mgrestore_agents.benchmark.statistics import printed
 from mgrestore_env import __version__
 
 _SCRIPTS = ("common.js", "overview.js", "episode.js", "feeder.js", "switching.js", "main.js")
@@ -18,7 +19,7 @@ def report_html(benchmark: Benchmark) -> str:
     plotly = resources.files("plotly").joinpath("package_data/plotly.min.js")
     engine = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     engine.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    engine.filters |= {"notes": notes, "printable": printable}
+    engine.filters |= {"notes": notes, "printable": printable, "printed": printed}
     return engine.from_string(here.joinpath("page.html").read_text("utf-8")).render(
         rankings=benchmark.rankings,
         results=benchmark.results,

@@ -134,7 +134,7 @@ def test_earlier_results_are_replaced_only_on_request(short, tmp_path):
     (tmp_path / "report.html").write_text("mine")
     with pytest.raises(ValueError, match=r"report\.html exists"):
         run_benchmark("random", short, episodes=1, out=tmp_path)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+    assert [path.read_text() for path in tmp_path.glob("[!.]*")] == ["mine"]
     run_benchmark(lambda env: None, short, episodes=1, out=tmp_path, overwrite=True)
     assert "None is neither" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

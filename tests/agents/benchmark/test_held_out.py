@@ -11,7 +11,6 @@ from mgrestore_agents import evaluate, make_agent, run_benchmark
 from mgrestore_agents.benchmark.blocks import start_rows
 from mgrestore_agents.benchmark.fit import trained_share
 from mgrestore_agents.benchmark.harness import training_only
-from mgrestore_agents.benchmark.overlap import overlap_warning
 from mgrestore_agents.benchmark.task import make_task
 from mgrestore_agents.checkpoints import WEIGHTS, Checkpoint
 from mgrestore_agents.origin import Origin, origin_of
@@ -121,11 +120,3 @@ def test_apgs_interval_on_the_storm_is_that_of_its_thirteen_weeks():
         by_week, lambda a, b, axis: a.sum(axis) / b.sum(axis), paired=True, method="percentile", random_state=1
     )
     assert result.intervals["safe_score"] == pytest.approx(tuple(expected.confidence_interval), abs=0.006)
-
-
-def test_seeds_closer_than_the_number_of_episodes_are_warned_of():
-    def runs(*seeds):
-        return [{"microgrid": "ieee36", "split": "test", "seed": seed, "episodes": 100} for seed in seeds]
-
-    assert "share 99 of 100 episodes" in overlap_warning(runs(1, 0))
-    assert overlap_warning([*runs(0, 0, 100), {"agent": "failed", "microgrid": "ieee36"}]) == ""

@@ -6,10 +6,9 @@ from mgrestore_agents.benchmark.statistics import Estimate, estimate, interquart
 
 
 @pytest.mark.parametrize("count", range(1, 10))
-def test_the_interquartile_mean_is_the_mean_of_the_middle_half(count):
+def test_the_interquartile_mean_is_the_trimmed_mean_that_rliable_takes(count):
     values = np.random.default_rng(count).normal(size=count)
-    # Four copies of each value make the quartiles fall between values.
-    assert interquartile_mean(values) == pytest.approx(stats.trim_mean(np.repeat(values, 4), 0.25))
+    assert interquartile_mean(values) == pytest.approx(stats.trim_mean(values, 0.25))
 
 
 def test_the_interval_of_a_ratio_agrees_with_scipy():
