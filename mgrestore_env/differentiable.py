@@ -1,5 +1,6 @@
 """The physics in torch's autograd: single steps, and whole episodes in batches. It needs the `learn` extra."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from mgrestore_env.env_base import MicrogridBase, MicrogridLike
 from mgrestore_env.errors import import_extra, whole_number
 from mgrestore_env.physics.layout import OBSERVATION_BOUND
 from mgrestore_env.simulation.dynamics import Dynamics
-from mgrestore_env.simulation.options import read_options
 from mgrestore_env.simulation.simulator import Simulator
 from mgrestore_env.spaces.codec import checked_action
 
@@ -64,17 +64,22 @@ class DifferentiableEnv(MicrogridBase):
     """
 
     def __init__(
-        self, num_envs: int = 1, microgrid: MicrogridLike = "ieee36", lookahead: int = 5, split: str = "train"
+        self,
+        num_envs: int = 1,
+        microgrid: MicrogridLike = "ieee36",
+        lookahead: int = 5,
+        split: str = "train",
+        options: Mapping[str, Any] | None = None,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs)
-        self._describe(microgrid, lookahead, split, None)
+        self._describe(microgrid, lookahead, split, None, options=options)
         self._dynamics, self._simulator = Dynamics(self.microgrid), Simulator(self.codec, split, self.num_envs)
         self._generators: list[np.random.Generator] = []
         self._steps_left = 0
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> torch.Tensor:
         """Start new episodes, and return their float32 observations. Environment i gets seed + i."""
-        fixed, rows = read_options(options, self.microgrid), np.arange(self.num_envs)
+        fixed, rows = self._episode_options(options), np.arange(self.num_envs)
         if seed is not None or not self._generators:
             first = None if seed is None else whole_number("seed", seed, 0)
             self._generators = [seeding.np_random(None if first is None else first + row)[0] for row in rows.tolist()]

@@ -10,7 +10,6 @@ from mgrestore_env.arrays import Array
 from mgrestore_env.env_base import RENDER_MODES, MicrogridBase, MicrogridLike
 from mgrestore_env.simulation.level_simulator import new_simulator
 from mgrestore_env.simulation.operating_point import OperatingPoint
-from mgrestore_env.simulation.options import read_options
 from mgrestore_env.spaces.codec import checked_action
 
 
@@ -109,6 +108,9 @@ class MicrogridEnv(MicrogridBase, gym.Env[Array, Array]):
     weather. With `options={"renewable_factor": 0.8}` each renewable has exactly 0.8 × its forecast available, up to
     its rating, and the forecast is not corrected on the way; 1.0 is a perfect forecast.
 
+    Options given to `gym.make` hold for every episode. One given to `reset` replaces its namesake for that episode,
+    and the value None has it drawn as usual.
+
     ## Episode End
 
     Step number `microgrid.steps` returns `terminated=True`. Nothing ends an episode early.
@@ -131,6 +133,7 @@ class MicrogridEnv(MicrogridBase, gym.Env[Array, Array]):
     | `controls`    | the level: `"supply"`, `"balance"` or `"setpoints"` (the default)                         |
     | `cost`        | `"excess"` (the default), or `"count"`: 1 on a violating step and 0 otherwise             |
     | `overrides`   | changes to the microgrid's file, such as `{"steps": 48, "turbines.fuel": 500}`            |
+    | `options`     | `renewable_factor` and `damage` for every episode, as `reset` takes them for one          |
     """
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 2}  # noqa: RUF012
@@ -144,8 +147,9 @@ class MicrogridEnv(MicrogridBase, gym.Env[Array, Array]):
         controls: str = "setpoints",
         cost: str = "excess",
         overrides: Mapping[str, Any] | None = None,
+        options: Mapping[str, Any] | None = None,
     ) -> None:
-        self._describe(microgrid, lookahead, split, render_mode, controls, cost, overrides)
+        self._describe(microgrid, lookahead, split, render_mode, controls, cost, overrides, options)
         self.action_space, self.observation_space = self.codec.action_space, self.codec.observation_space
         self._action_shape = self.codec.action_space.shape
         self._simulator = new_simulator(self.codec, split, 1)
@@ -153,7 +157,7 @@ class MicrogridEnv(MicrogridBase, gym.Env[Array, Array]):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         """Start an episode."""
-        fixed = read_options(options, self.microgrid)
+        fixed = self._episode_options(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         observation = np.empty((1, *self.codec.observation_space.shape), np.float32)
         self._simulator.reset(np.zeros(1, np.int64), [self.np_random], fixed, observation)

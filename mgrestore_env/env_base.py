@@ -10,6 +10,7 @@ from mgrestore_env.arrays import Array
 from mgrestore_env.description.microgrid import Microgrid
 from mgrestore_env.readers import load_microgrid
 from mgrestore_env.simulation.operating_point import OperatingPoint
+from mgrestore_env.simulation.options import Options, read_options
 from mgrestore_env.spaces.codec import Codec, Reading
 
 MicrogridLike = str | PathLike[str] | Microgrid
@@ -32,6 +33,7 @@ class MicrogridBase:
         controls: str = "setpoints",
         cost: str = "excess",
         overrides: Mapping[str, Any] | None = None,
+        options: Mapping[str, Any] | None = None,
     ) -> None:
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise ValueError(f"render_mode must be 'rgb_array', 'ansi' or None, not {render_mode!r}.")
@@ -39,6 +41,7 @@ class MicrogridBase:
             raise ValueError(f"cost must be 'excess' or 'count', not {cost!r:.80}.")
         self.codec = Codec(load_microgrid(microgrid, overrides), lookahead, controls)
         self._counts = cost == "count"
+        self._options = read_options(options, self.microgrid)
         self.lookahead, self.split, self.render_mode = self.codec.lookahead, split, render_mode
         self.action_layout = dict(self.codec.action_layout)
         self.observation_layout = dict(self.codec.observation_layout)
@@ -56,6 +59,10 @@ class MicrogridBase:
     def decode_observation(self, observation: ArrayLike) -> Reading:
         """An observation in physical units."""
         return self.codec.decode_observation(observation)
+
+    def _episode_options(self, options: Mapping[str, Any] | None) -> Options:
+        """The environment's own options, with those of one `reset` laid over them."""
+        return read_options(options, self.microgrid, self._options)
 
     def _frame(self, point: OperatingPoint) -> Array | str:
         from mgrestore_env import render

@@ -14,7 +14,7 @@ from mgrestore_env.env_base import MicrogridBase, MicrogridLike
 from mgrestore_env.errors import whole_number
 from mgrestore_env.simulation.level_simulator import new_simulator
 from mgrestore_env.simulation.operating_point import OperatingPoint
-from mgrestore_env.simulation.options import Options, read_options
+from mgrestore_env.simulation.options import Options
 from mgrestore_env.simulation.play import BLACKOUT, COST, REWARD, VIOLATED
 from mgrestore_env.simulation.seeds import seeded_generators
 from mgrestore_env.spaces.codec import checked_action
@@ -29,8 +29,8 @@ class MicrogridVectorEnv(MicrogridBase, VectorEnv[Array, Array, Array]):
     `threads`, the most that a large batch may use (default: OMP_NUM_THREADS, or else all cores); and
     `max_episode_steps`, after which an episode is truncated as by Gymnasium's `TimeLimit`.
 
-    As everywhere in Gymnasium, an automatic reset takes no options, and under "SameStep" the last step's cost is in
-    `info["final_info"]`.
+    Options given to `reset` hold until the next call of `reset`, through the automatic resets between; there a
+    `SyncVectorEnv` drops them. Under "SameStep" the last step's cost is in `info["final_info"]`.
     """
 
     def __init__(
@@ -46,6 +46,7 @@ class MicrogridVectorEnv(MicrogridBase, VectorEnv[Array, Array, Array]):
         cost: str = "excess",
         overrides: Mapping[str, Any] | None = None,
         max_episode_steps: int | None = None,
+        options: Mapping[str, Any] | None = None,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs)
         try:
@@ -53,7 +54,7 @@ class MicrogridVectorEnv(MicrogridBase, VectorEnv[Array, Array, Array]):
         except ValueError:
             modes = ", ".join(repr(mode.value) for mode in AutoresetMode)
             raise ValueError(f"autoreset_mode must be one of {modes}, not {autoreset_mode!r}.") from None
-        self._describe(microgrid, lookahead, split, render_mode, controls, cost, overrides)
+        self._describe(microgrid, lookahead, split, render_mode, controls, cost, overrides, options)
         self.metadata = {**MicrogridEnv.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_action_space, self.single_observation_space = self.codec.action_space, self.codec.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -62,6 +63,7 @@ class MicrogridVectorEnv(MicrogridBase, VectorEnv[Array, Array, Array]):
         self._generators: dict[int, np.random.Generator] = {}
         self._seeds: dict[int, int] = {}
         self._started = np.zeros(self.num_envs, bool)
+        self._held: list[tuple[Options, Array]] = []  # the options of a `reset`, and where they still hold
         self._limit = (
             np.inf if max_episode_steps in (None, -1) else whole_number("max_episode_steps", max_episode_steps)
         )
@@ -76,11 +78,13 @@ class MicrogridVectorEnv(MicrogridBase, VectorEnv[Array, Array, Array]):
             mask = np.array(options.pop("reset_mask"))
             if mask.dtype != bool or mask.shape != (self.num_envs,):
                 raise ValueError(f"reset_mask must be a boolean array with shape ({self.num_envs},).")
-        fixed = read_options(options, self.microgrid)
+        fixed = self._episode_options(options)
         self._seed(seed, mask)
         self._started |= mask
+        self._held = [(earlier, left) for earlier, where in self._held if (left := where & ~mask).any()]
+        self._held.append((fixed, mask))
         observation = self._simulator.observation()
-        self._restart(mask, observation, fixed)
+        self._restart(mask, observation)
         return observation, self._info(self._simulator.blank_constraints(), np.zeros((4, self.num_envs)), mask)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
@@ -94,13 +98,13 @@ class MicrogridVectorEnv(MicrogridBase, VectorEnv[Array, Array, Array]):
             verdict[COST] = verdict[VIOLATED]
         if over.any():
             constraints[over], verdict[:, over] = 0.0, 0.0
-            self._restart(over, observation, Options())
+            self._restart(over, observation)
         reward, final = verdict[REWARD].copy(), {}
         terminated, truncated = self._ended()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and (ended := terminated | truncated).any():
             final = self._final_info(observation, constraints, verdict, ended)
             constraints[ended], verdict[:, ended] = 0.0, 0.0
-            self._restart(ended, observation, Options())
+            self._restart(ended, observation)
         return observation, reward, terminated, truncated, final | self._info(constraints, verdict, everyone)
 
     def full_observation(self) -> Array:
@@ -128,9 +132,10 @@ class MicrogridVectorEnv(MicrogridBase, VectorEnv[Array, Array, Array]):
         step = self._simulator.episodes.step
         return step == self.microgrid.steps, step >= self._limit
 
-    def _restart(self, mask: Array, observation: Array, options: Options) -> None:
-        rows = np.flatnonzero(mask)
-        self._simulator.reset(rows, [self._generators[row] for row in rows.tolist()], options, observation)
+    def _restart(self, mask: Array, observation: Array) -> None:
+        for options, where in self._held:
+            rows = np.flatnonzero(mask & where)
+            self._simulator.reset(rows, [self._generators[row] for row in rows.tolist()], options, observation)
 
     def _seed(self, seed: int | Sequence[int | None] | None, mask: Array) -> None:
         """New generators for the environments that get a seed or have none yet."""

@@ -1,4 +1,4 @@
-"""The options of `reset`."""
+"""The options of an environment and of its `reset`."""
 
 import math
 from collections.abc import Mapping
@@ -23,19 +23,25 @@ class Options(NamedTuple):
     damage: Mapping[int, Repair] | None = None
 
 
-def read_options(options: Mapping[str, Any] | None, microgrid: Microgrid) -> Options:
-    """Check the options of `reset`."""
+_NOTHING_FIXED = Options()
+
+
+def read_options(
+    options: Mapping[str, Any] | None, microgrid: Microgrid, standing: Options = _NOTHING_FIXED
+) -> Options:
+    """Check the options. Each one that is named replaces the `standing` one, and None has it drawn."""
     if options is None:
-        return Options()
+        return standing
     if not isinstance(options, Mapping):
         raise ValueError(f"options must be a dict such as {{'renewable_factor': 0.8}}, not {options!r}.")
     for name in options:
         if name not in Options._fields:
             raise ValueError(f"Unknown option {name!r}; the options are 'renewable_factor' and 'damage'.")
-    factor, damage = options.get("renewable_factor"), options.get("damage")
+    factor, damage = options.get("renewable_factor", standing.renewable_factor), options.get("damage")
     if factor is not None and not (_is_amount(factor) and factor < math.inf):
         raise ValueError(f"renewable_factor must be a finite number of at least 0, not {factor!r}.")
-    return Options(None if factor is None else float(factor), None if damage is None else _damage(damage, microgrid))
+    repairs = None if damage is None else _damage(damage, microgrid)
+    return Options(None if factor is None else float(factor), repairs if "damage" in options else standing.damage)
 
 
 def _damage(damage: object, microgrid: Microgrid) -> dict[int, Repair]:

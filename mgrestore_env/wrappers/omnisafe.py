@@ -15,7 +15,6 @@ from omnisafe.models.actor import ActorBuilder
 
 from mgrestore_env import ENV_ID, TASKS, Array, MicrogridEnv
 from mgrestore_env.simulation.level_simulator import new_simulator
-from mgrestore_env.simulation.options import read_options
 from mgrestore_env.simulation.play import COST, REWARD, VIOLATED
 from mgrestore_env.spaces.codec import checked_action
 
@@ -115,14 +114,11 @@ class MicrogridCMDP(CMDP):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[torch.Tensor, dict[str, Any]]:
-        """Start new episodes. Environment i gets seed + i."""
-        fixed, rows = read_options(options, self._single.microgrid), np.arange(self._num_envs)
+        """Start new episodes. Environment i gets seed + i. The options hold until the next call."""
+        self._options = self._single._episode_options(options)
         if seed is not None:
-            self._generators = [seeding.np_random(int(seed + row))[0] for row in rows]
-        observations = self._simulator.observation()
-        self._simulator.reset(rows, self._generators, fixed, observations)
-        self._steps_left = self.max_episode_steps
-        return self._tensor(observations), {}
+            self._generators = [seeding.np_random(int(seed + row))[0] for row in range(self._num_envs)]
+        return self._restart(), {}
 
     def step(self, action: torch.Tensor) -> tuple[Any, ...]:
         """(observation, reward, cost, terminated, truncated, info)."""
@@ -138,7 +134,7 @@ class MicrogridCMDP(CMDP):
         info = {}
         if not self._steps_left:
             info = {"final_observation": observation, "_final_observation": terminated}
-            observation = self.reset()[0]
+            observation = self._restart()
         reward, cost = self._tensor(verdict[REWARD]), self._tensor(verdict[self._cost_row])
         return observation, reward, cost, terminated, torch.zeros_like(terminated), info
 
@@ -152,6 +148,12 @@ class MicrogridCMDP(CMDP):
 
     def close(self) -> None:
         """There is nothing to release."""
+
+    def _restart(self) -> torch.Tensor:
+        observations = self._simulator.observation()
+        self._simulator.reset(np.arange(self._num_envs), self._generators, self._options, observations)
+        self._steps_left = self.max_episode_steps
+        return self._tensor(observations)
 
     def _tensor(self, values: Array, dtype: torch.dtype = torch.float32) -> torch.Tensor:
         """OmniSafe wants a batch axis only when there are several environments."""

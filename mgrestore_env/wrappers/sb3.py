@@ -17,7 +17,7 @@ class SB3VecEnv(VecEnv):
     """Steps what `gym.make_vec` returns as one batch, with the results of a `DummyVecEnv` over single environments.
 
     Gymnasium's vector wrappers, `Shield` and `PenalisedReward` go inside it; `VecMonitor` and `VecNormalize` outside.
-    Any autoreset mode will do.
+    Any autoreset mode will do. Options from `set_options` hold from the next `reset` to the one after it.
     """
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
@@ -27,6 +27,7 @@ class SB3VecEnv(VecEnv):
             raise ValueError(f"SB3VecEnv needs observations in a Box, not {env.single_observation_space!r:.80}.")
         self.batch, self.spec = env, env.unwrapped.spec
         self._restarts_itself = env.metadata.get("autoreset_mode") == AutoresetMode.SAME_STEP
+        self._held_options: dict[str, Any] = {}
         self.num_envs = env.num_envs  # the base class reads attributes before it sets this
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
@@ -37,6 +38,7 @@ class SB3VecEnv(VecEnv):
             raise ValueError("One batch takes the same options for all its environments: give set_options one dict.")
         seeds: Any = self._seeds
         observations, info = self.batch.reset(seed=seeds, options=options or None)
+        self._held_options = options
         self.reset_infos = _per_environment(info, self.num_envs)
         self._reset_seeds()
         self._reset_options()
@@ -89,7 +91,8 @@ class SB3VecEnv(VecEnv):
 
     def _restart(self, observations: Array, infos: list[dict[str, Any]], done: Array) -> None:
         # Some of Gymnasium's wrappers refuse a mask, and episodes of one length need none.
-        starts, info = self.batch.reset(options=None if done.all() else {"reset_mask": done.copy()})
+        mask = {} if done.all() else {"reset_mask": done.copy()}
+        starts, info = self.batch.reset(options=(self._held_options | mask) or None)
         reset_infos = _per_environment(info, self.num_envs)
         for row in np.flatnonzero(done):
             infos[row]["terminal_observation"] = observations[row].copy()

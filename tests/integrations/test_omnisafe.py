@@ -55,6 +55,16 @@ def test_the_adapter_gives_the_plain_environments_steps_and_restarts_at_the_end(
     np.testing.assert_array_equal(observation.reshape(count, -1)[-1], plain.reset()[0])
 
 
+@pytest.mark.parametrize("given_to", ["make", "reset"])
+def test_options_outlast_the_end_of_an_episode(given_to):
+    options = {"renewable_factor": 0.5, "damage": {"13": 2.0}}
+    cmdp, plain = make(DAMAGED, options=options if given_to == "make" else None), gym.make(DAMAGED)
+    cmdp.reset(seed=5, options=options if given_to == "reset" else None), plain.reset(seed=5, options=options)
+    for _ in range(24):
+        observation = cmdp.step(torch.zeros(plain.action_space.shape))[0]
+    np.testing.assert_array_equal(observation, plain.reset(options=options)[0])
+
+
 def test_every_named_task_is_offered_and_draws_its_own_steps():
     assert set(mg.TASKS) <= set(support_envs())
     cmdp, plain = make(SUPPLY, num_envs=2, render_mode="ansi"), gym.make(SUPPLY, render_mode="ansi")

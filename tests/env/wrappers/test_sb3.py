@@ -21,7 +21,6 @@ def assert_same_infos(ours, theirs):
 def assert_same_run(ours, theirs, steps=50):
     for envs in (ours, theirs):
         envs.seed(3)
-        envs.set_options({"renewable_factor": 0.8})
     np.testing.assert_array_equal(ours.reset(), theirs.reset())
     shape = (steps, ours.num_envs, *ours.action_space.shape)
     for actions in np.random.default_rng(0).uniform(-1, 1, shape).astype(np.float32):
@@ -40,6 +39,15 @@ def assert_same_run(ours, theirs, steps=50):
 def test_the_batch_steps_as_single_environments_do(mode, wrap):
     ours = SB3VecEnv(wrap(gym.make_vec(mg.ENV_ID, 3, autoreset_mode=mode)))
     assert_same_run(ours, DummyVecEnv([lambda: wrap(gym.make(mg.ENV_ID))] * 3))
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+@pytest.mark.parametrize("given_to", ["make_vec", "set_options"])
+def test_options_outlast_the_end_of_an_episode(mode, given_to):
+    options = {"renewable_factor": 0.8}
+    ours = SB3VecEnv(gym.make_vec(mg.ENV_ID, 2, autoreset_mode=mode, options=options if given_to == "make_vec" else {}))
+    ours.set_options(options if given_to == "set_options" else {})
+    assert_same_run(ours, DummyVecEnv([lambda: gym.make(mg.ENV_ID, options=options)] * 2))
 
 
 @pytest.mark.parametrize("mode", list(gym.vector.AutoresetMode))
