@@ -1,7 +1,6 @@
 """The files that Stable-Baselines3 saves. They hold pickles, so loading one runs code."""
 
 import pickle
-import re
 import zipfile
 from contextlib import suppress
 from importlib import import_module
@@ -9,22 +8,31 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from mgrestore_agents.sb3.models import ModelAgent, needs_normaliser
+from mgrestore_agents.sb3.models import ModelAgent
+from mgrestore_agents.sb3.normaliser import belongs_to, inputs_in_training, objection
+
+NO_NORMALISER = Path("none")  # as in model.zip+none; a file's own path is absolute
 
 
 def load_model(path: Path, normaliser: Path | None) -> ModelAgent:
-    """The agent of a saved model. If it needs a normaliser and none is named, the one that lies beside it is used."""
+    """The agent of a saved model. If no normaliser is named, the files must prove which is its own, or that none is."""
     if not zipfile.is_zipfile(path) or "data" not in _members(path):
         raise ValueError(f"{path} is truncated, or is no model that Stable-Baselines3 saved.")
     libraries = _libraries()
     data, _, _ = import_module("stable_baselines3.common.save_util").load_from_zip_file(path, device="cpu")
     algorithm = _algorithm(data.get("policy_class"), libraries, path)
     model = algorithm.load(path, device="cpu", custom_objects={"buffer_size": 1, "verbose": 0})
-    if normaliser is None and needs_normaliser(model):
-        normaliser = _normaliser_beside(path)
-    if normaliser is None:
-        return ModelAgent(model)
-    agent = ModelAgent(model, _load_normaliser(normaliser, model))
+    inputs = inputs_in_training(model)
+    if normaliser == NO_NORMALISER and inputs == "normalised":
+        raise ValueError(f"{path} was trained under VecNormalize, so +none is wrong. {_how_to_name(path)}")
+    if normaliser == NO_NORMALISER or (normaliser is None and inputs == "raw"):
+        return ModelAgent(model, [])
+    normaliser = normaliser or _normaliser_beside(path, model, inputs)
+    statistics = _load_normaliser(normaliser, model)
+    if reason := objection(statistics, model, inputs):
+        remedy = "Name the model alone." if inputs == "raw" else _how_to_name(path)
+        raise ValueError(f"{normaliser} is not the normaliser of {path.name}: {reason}. {remedy}")
+    agent = ModelAgent(model, [statistics])
     agent.imitated = [f"VecNormalize from {normaliser.name}"]
     return agent
 
@@ -54,13 +62,26 @@ def _algorithm(policy: Any, libraries: list[ModuleType], path: Path) -> Any:
     raise ValueError(f"{path} holds a policy of no algorithm known here. Load it in a factory, and name that.")
 
 
-def _normaliser_beside(path: Path) -> Path | None:
-    """The one named after the model, as by CheckpointCallback too; or the folder's, if it holds no other model."""
+def _normaliser_beside(path: Path, model: Any, inputs: str) -> Path:
+    """A file of a usual name that is proved to be the model's own. The name alone may be left from another run."""
     names = [f"{path.stem}{ending}" for ending in ("_vecnormalize", "_vec_normalize", "")]
-    names.append(re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", path.stem))
-    if len(list(path.parent.glob("*.zip"))) == 1:
-        names += ["vecnormalize", "vec_normalize"]
-    return next((file for name in names if (file := path.with_name(f"{name}.pkl")).is_file()), None)
+    for name in [*names, "vecnormalize", "vec_normalize"]:
+        file = path.with_name(f"{name}.pkl")
+        with suppress(FileNotFoundError, ValueError):
+            if belongs_to(_load_normaliser(file, model), model):
+                return file
+    if inputs == "normalised":
+        raise ValueError(
+            f"{path} was trained under VecNormalize, and no file beside it is provably its own. {_how_to_name(path)}"
+        )
+    raise ValueError(
+        f"{path} does not show whether its observations were normalised. {_how_to_name(path)} "
+        f"If they were not, say so with {path}+none."
+    )
+
+
+def _how_to_name(path: Path) -> str:
+    return f"Name the file that this run's VecNormalize.save wrote, as in {path}+{path.with_name('FILE.pkl')}."
 
 
 def _load_normaliser(path: Path, model: Any) -> Any:

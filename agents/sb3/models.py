@@ -5,16 +5,13 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
 
 from mgrestore_agents.origin import Origin, mark
+from mgrestore_agents.sb3.normaliser import inputs_in_training, objection
 from mgrestore_env import Array, Codec
 
 _HARMLESS = ("VecMonitor", "VecCheckNan", "VecVideoRecorder")
-_LACKS_NORMALISER = (
-    "The model may have been trained under VecNormalize, but has none, so it was given raw observations. "
-    "Name both files, as in model.zip+vecnormalize.pkl, or load the model with env=VecNormalize.load(...)."
-)
+_LOAD_WITH_NORMALISER = 'load it with env=VecNormalize.load("vecnormalize.pkl", venv)'
 
 
 def is_model(agent: object) -> bool:
@@ -28,11 +25,12 @@ class ModelAgent:
     """Deterministic actions, with a recurrent policy's state carried from step to step.
 
     Observations pass through the `VecNormalize` and `VecFrameStack` that the model's environment has, or else through
-    `normaliser`. Its statistics are never updated. `imitated` names those, `caveats` says what could not be done as in
-    training, and `gym_layers` are the Gymnasium wrappers that it was trained under, where they can be seen.
+    `wrappers`, for which the caller vouches. No statistics are updated. `imitated` names those wrappers, `caveats` says
+    what could not be done as in training, and `gym_layers` are the Gymnasium wrappers that it was trained under, where
+    they can be seen. A model that may lack its own normaliser refuses to start an episode.
     """
 
-    def __init__(self, model: Any, normaliser: Any = None) -> None:
+    def __init__(self, model: Any, wrappers: list[Any] | None = None) -> None:
         self.observation_space = model.observation_space
         self.action_space = getattr(model, "action_space", None)
         self.imitated: list[str] = []
@@ -43,17 +41,17 @@ class ModelAgent:
         self._stacks: list[_FrameStack] = []
         self._stages: list[Callable[[Array], Array]] = []
         layers = list(_layers(getattr(model, "env", None)))
-        wrappers = layers[:-1] if normaliser is None else [normaliser]
-        for wrapper in reversed(wrappers):
+        for wrapper in reversed(layers[:-1] if wrappers is None else wrappers):
             self._imitate(wrapper)
-        if needs_normaliser(model) and not any(_is_a(wrapper, "VecNormalize") for wrapper in wrappers):
-            self.caveats.append(_LACKS_NORMALISER)
         environments = _gym_environments(layers[-1]) if layers else []
         self.gym_layers = list(gym_layers(environments[0])) if environments else []
+        self._refusal = _refusal(model, layers, environments) if wrappers is None else None
         mark(self, _origin(environments))
 
     def reset(self) -> None:
         """Start an episode."""
+        if self._refusal:
+            raise ValueError(self._refusal)
         self._state = None
         for stack in self._stacks:
             stack.clear()
@@ -87,18 +85,30 @@ class ModelAgent:
             )
 
 
-def needs_normaliser(model: Any) -> bool:
-    """Whether a model's own record of its last observations suggests that they were normalised.
-
-    It keeps `_last_original_obs` under VecNormalize, but so does every off-policy model. Normalised values have mean 0,
-    so they leave the [0, 1] of the pickups, the forecast and the time.
-    """
-    if getattr(model, "_last_original_obs", None) is None:
-        return False
-    last, space = getattr(model, "_last_obs", None), model.observation_space
-    if last is None or not isinstance(space, Box) or not (space.low == 0).any():
-        return True
-    return bool(((last < space.low) | (last > space.high)).any())
+def _refusal(model: Any, layers: list[Any], environments: list[Any]) -> str | None:
+    """Why a model cannot act through the environment that it has now, if it was not trained in that one."""
+    if not hasattr(model, "_last_original_obs"):  # another library's `predict`
+        return None
+    # Only `learn` gives a model a logger, and `set_env` discards its last observation.
+    trained_here = hasattr(model, "_logger") and model._last_obs is not None
+    if layers and (trained_here or not model.num_timesteps):
+        return None
+    codec = getattr(environments[0].unwrapped, "codec", None) if environments else None
+    inputs = inputs_in_training(model, codec)
+    normalisers = [layer for layer in layers if _is_a(layer, "VecNormalize")]
+    if normalisers:
+        reason = objection(normalisers[0], model, inputs)
+        remedy = "Load it without env=." if inputs == "raw" else f"To give it its own, {_LOAD_WITH_NORMALISER}."
+        return reason and f"The VecNormalize in the model's environment is not its own: {reason}. {remedy}"
+    if inputs == "normalised":
+        return f"The model was trained under VecNormalize, but has none: {_LOAD_WITH_NORMALISER}."
+    if inputs == "unknown":
+        return (
+            f"The model does not show whether its observations were normalised. If so, {_LOAD_WITH_NORMALISER}. "
+            "If not, give the name of its file in place of the model, as 'model.zip+none'. "
+            "Loading with env= discards the record that would show it, unless you also pass force_reset=False."
+        )
+    return None
 
 
 def gym_layers(env: Any) -> Iterator[Any]:
