@@ -1,8 +1,11 @@
 """Runs in .venv-ray. Ray is started only inside a network namespace that has nothing but loopback."""
 
 import csv
+import ipaddress
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -22,21 +25,36 @@ def on_ray(tmp_path):
         subprocess.run([*prefix, "true"], check=True, capture_output=True)
     except (OSError, subprocess.CalledProcessError) as error:
         pytest.skip(f"Ray is tested only in a network namespace, which needs Linux's unshare and ip: {error}")
-    # Without this file Ray asks cloud metadata addresses where it is running, even with usage reporting off.
-    (tmp_path / "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
 
-    def run(*arguments):
+    def run(*arguments, under=()):
         with tempfile.TemporaryDirectory(prefix="ray") as short:  # it holds sockets, whose paths must be short
             env = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
-            env |= {"HOME": str(tmp_path), "RAY_TMPDIR": short, "RAY_USAGE_STATS_ENABLED": "0"}
-            env["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # take loopback as its address, and look for no other
-            launcher = ["-m", "hydra/launcher=ray", "hydra.launcher.ray.init.address=local"]
-            command = [*prefix, Path(sys.executable).with_name("mgrestore"), *arguments, *launcher]
+            env |= {"HOME": str(tmp_path), "RAY_TMPDIR": short, "RAY_ADDRESS": "127.0.0.1:1"}  # not to be joined
+            program = Path(sys.executable).with_name("mgrestore")
+            command = [*prefix, *under, program, *arguments, "-m", "hydra/launcher=ray"]
             done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=1200)
         assert done.returncode == 0, done.stdout + done.stderr
-        assert "'include_dashboard': False" in done.stdout
 
     return run
+
+
+@pytest.mark.skipif(not shutil.which("strace"), reason="the sockets are watched with strace")
+@pytest.mark.parametrize("dashboard", [False, True])
+def test_an_instance_binds_and_calls_loopback_alone(on_ray, tmp_path, dashboard):
+    arguments = ["evaluate", "agent=random", "microgrid=ieee36,ieee36-storm", "episodes=1", "out=sweep"]
+    if dashboard:
+        (tmp_path / "ray_bootstrap_config.yaml").touch()
+        arguments.append("+hydra.launcher.ray.init.include_dashboard=true")
+    log = tmp_path / "sockets.log"
+    calls = "trace=bind,connect,sendto,sendmsg,sendmmsg"
+    on_ray(*arguments, under=["strace", "-f", "--seccomp-bpf", "-s", "0", "-e", calls, "-o", log])
+    uses = re.findall(r'(\w+)\(\d+, .*?_port=htons\((\d+)\).*?"([0-9a-f.:]+)"', log.read_text())
+    assert {"bind", "connect"} <= {call for call, _, _ in uses}
+    assert [use for use in uses if not is_loopback(use[2]) or use[1] == "53"] == []  # 53 is a name's look-up
+
+
+def is_loopback(address):
+    return ipaddress.ip_address(address.removeprefix("::ffff:")).is_loopback
 
 
 def test_a_gamma_by_delta_sweep_ends_in_a_table_and_a_heat_map(on_ray, tmp_path):
