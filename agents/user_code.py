@@ -13,6 +13,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from mgrestore_agents.user_files import refresh
+from mgrestore_agents.user_imports import own_modules
+
 
 def dotted(name: str) -> str:
     """People also write a module as its file: agents/mine.py:make becomes agents.mine:make."""
@@ -20,7 +23,8 @@ def dotted(name: str) -> str:
 
 
 def import_user_module(name: str, folder: str) -> ModuleType:
-    """The module, looked for in `folder` first. Call it within `working_in(folder)`."""
+    """The module as its files are now, looked for in `folder` first. Call it within `working_in(folder)`."""
+    refresh(own_modules([name], folder))
     _prefer_local(name.partition(".")[0], folder)
     return importlib.import_module(name)
 
@@ -46,7 +50,6 @@ def working_in(folder: str) -> Iterator[None]:
 
 def _prefer_local(package: str, folder: str) -> None:
     """The user's own `agents` wins over an installed package of that name, even as a folder without __init__.py."""
-    importlib.invalidate_caches()
     spec = importlib.machinery.PathFinder.find_spec(package, [folder])
     if spec is None or package.startswith("mgrestore_") or package in sys.stdlib_module_names:
         return

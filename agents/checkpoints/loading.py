@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mgrestore_agents.checkpoints.checkpoint import BUNDLED, Checkpoint, block_sizes
+from mgrestore_agents.checkpoints.checkpoint import BUNDLED, CHECKPOINT_FILE, Checkpoint, block_sizes
+from mgrestore_agents.checkpoints.steps import EPISODES_PLAYED
+from mgrestore_agents.user_files import note_read
 from mgrestore_agents.weather_rows import Fingerprints, weather_digest
 from mgrestore_env import Codec, load_microgrid
 
@@ -28,7 +30,10 @@ def load_checkpoint(
     elif isinstance(path, Checkpoint):
         checkpoint, source = path, "The checkpoint"
     else:
-        checkpoint, source = _read(Path(os.path.expanduser(path))), str(path)
+        file = Path(os.path.expanduser(path))
+        checkpoint, source = _read(file), str(path)
+        if agent in EPISODES_PLAYED:  # the user's code may build on a built-in learner's weights
+            note_read(file / CHECKPOINT_FILE if file.is_dir() else file)
     if checkpoint.agent != agent:
         raise ValueError(f"{source} holds a {checkpoint.agent} agent, not {agent}.")
     if checkpoint.controls != codec.controls:

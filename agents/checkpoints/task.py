@@ -57,7 +57,7 @@ def _source(path: Path, stored: Checkpoint) -> str:
         return name
     if stored.source is None:
         raise ValueError(f"{path} was trained on {name}, and does not record its file. Name that with microgrid=.")
-    if not os.path.isfile(name):
+    if not (name.startswith("bundled:") or os.path.isfile(name)):
         raise ValueError(f"{path} was trained on {name}, which is no longer there. Name that file with microgrid=.")
     return name
 
