@@ -40,7 +40,7 @@ class Config:
 
     episodes: int | None = None  # E: 1,000 for 36 buses, 3,000 for 141; every step of an episode is one update
     gamma: float | None = None  # the discount within a plan: 1.0 or 0.9
-    delta: float | None = None  # the trust region (20c): 0.001 or 0.008
+    delta: float | None = None  # the trust region (20c): 0.001 or 0.008. If set, it holds throughout
     samples: int | None = None  # B, the plans drawn for each update: 32 or 64
     hidden: list[int] | None = None  # the tanh layers: [100, 75] or [500, 250]
     stale_period: int = 5  # m: the Σ in the Fisher matrix is renewed every so many steps
@@ -50,7 +50,7 @@ class Config:
     min_std: float = 0.03  # keeps Σ invertible; a step's length is in proportion to the deviation
     plain: bool = False  # the paper's setting: turns off each addition below that is not set
     decorrelation: float | None = None  # 3000: pick the solution of (20) that spares other states; 0 is least norm
-    delta_start: float | None = None  # 0.1: if above delta, the trust region starts here and shrinks geometrically
+    delta_start: float | None = None  # 0.1, or 0 if delta is set: if larger, δ starts here and shrinks geometrically
     margin: float | None = None  # 0.22: tighten each limit that the weather can break, in the constraint's own scale
     averaging: float | None = None  # 0.05: keep the weights' average over about this last share of the training
     antithetic: bool | None = None  # true: draw ε in opposite pairs
@@ -85,9 +85,16 @@ class Config:
         """A copy with every default filled in."""
         defaults = _LARGE if len(microgrid.network.buses) >= _LARGE_FROM_BUSES else _SMALL
         defaults = defaults | {name: values[bool(self.plain)] for name, values in _ADDITIONS.items()}
+        if self.delta is not None:
+            defaults["delta_start"] = 0.0
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
         unset["hidden"] = list(self.hidden or defaults["hidden"])
         return replace(self, **unset)
+
+    @staticmethod
+    def defaults_in_format_1() -> dict[str, Any]:
+        """A run whose folder has that format started from a larger δ even if `delta` was set, and resumes so."""
+        return {"delta_start": _ADDITIONS["delta_start"][0]}
 
     @staticmethod
     def former_defaults() -> dict[str, Any]:

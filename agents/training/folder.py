@@ -1,60 +1,62 @@
-"""The folder of a run: it holds one run, is used by one process, and never replaces a user's files."""
+"""The folder of a run: it holds one run, and never replaces a user's files."""
 
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
-from filelock import FileLock, Timeout
 
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE
 from mgrestore_agents.files import write_atomically
+from mgrestore_agents.fingerprint import FINGERPRINT_FILE
 
-FORMAT = 1
+FORMAT = 2  # of config.yaml. From 2 on, the folder has a fingerprint
 CONFIG_FILE, CURVES_FILE, RESULTS_FILE = "config.yaml", "curves.csv", "results.json"
 
 # What a folder means by not naming these.
 _IMPLIED = {"controls": "setpoints", "overrides": {}}
-_WRITTEN = (CHECKPOINT_FILE, CURVES_FILE, RESULTS_FILE, "state", "tensorboard")
+_DIGESTS = {"identity": "the network, sources or limits", "weather": "the weather"}
+_WRITTEN = (CHECKPOINT_FILE, CURVES_FILE, RESULTS_FILE, FINGERPRINT_FILE, "state", "tensorboard")
 
 
-@contextmanager
-def claimed(out: Path, settings: Mapping[str, Any], defaults: Collection[str]) -> Iterator[None]:
-    """Hold `out` for the run with these settings, which is new there or was started there before.
-
-    `defaults` names the learner's fields that are at their default. Only those may be newer than the folder.
-    """
-    if out.exists() and not out.is_dir():
-        raise ValueError(f"out={out} is a file, not a folder.")
-    _check_folder(out, settings, defaults)
-    out.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(out / ".lock")
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise ValueError(f"Another process is training in {out}.") from None
-    try:
-        _check_folder(out, settings, defaults)  # a rival may have come and gone since the first look
-        if not (out / CONFIG_FILE).exists():
-            write_atomically(out / CONFIG_FILE, yaml.safe_dump({"format": FORMAT, **settings}, sort_keys=False))
-        yield
-    finally:
-        lock.release()
+def write_settings(out: Path, settings: Mapping[str, Any]) -> None:
+    """Mark the folder as that of the run with these settings, unless it is already."""
+    if not (out / CONFIG_FILE).exists():
+        write_atomically(out / CONFIG_FILE, yaml.safe_dump({"format": FORMAT, **settings}, sort_keys=False))
 
 
-def defaults_of_run(out: Path, former: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of a learner's `former` defaults that the run in `out` took. Such a run lacks some of their names."""
+def is_finished(out: Path) -> bool:
+    """Whether the run's training has ended. Its results are written last, so everything else is there."""
+    return (out / RESULTS_FILE).exists() and (out / CHECKPOINT_FILE).exists()
+
+
+def holds_work(out: Path) -> bool:
+    """Whether the same run would go on from something in the folder, and not start afresh."""
+    return is_finished(out) or any(out.glob("state/*.safetensors"))
+
+
+def is_format_1(out: Path) -> bool:
+    """Whether the folder holds a run of that format."""
+    return (out / CONFIG_FILE).exists() and _stored_settings(out / CONFIG_FILE)["format"] == 1
+
+
+def defaults_of_run(out: Path, config: Any) -> dict[str, Any]:
+    """Those earlier defaults of a learner's `Config` that the run in `out` took."""
     if not (out / CONFIG_FILE).exists():
         return {}
     stored = _stored_settings(out / CONFIG_FILE)["agent"]
-    if all(name in stored for name in former):
-        return {}
-    return {name: value for name, value in former.items() if stored.get(name, value) == value}
+    earlier = getattr(config, "defaults_in_format_1", dict)() if is_format_1(out) else {}
+    former = getattr(config, "former_defaults", dict)()
+    if not all(name in stored for name in former):  # a run that took these lacks some of their names
+        earlier |= former
+    return {name: value for name, value in earlier.items() if stored.get(name, value) == value}
 
 
-def _check_folder(out: Path, settings: Mapping[str, Any], defaults: Collection[str]) -> None:
-    """Raise a ValueError if this run would replace anything in `out` but its own earlier files."""
+def check_folder(out: Path, settings: Mapping[str, Any], defaults: Collection[str]) -> None:
+    """Raise a ValueError if this run would replace anything in `out` but its own earlier files.
+
+    `defaults` names the learner's fields that are at their default. Only those may be newer than the folder.
+    """
     if not (out / CONFIG_FILE).exists():
         if taken := [name for name in _WRITTEN if (out / name).exists()]:
             raise ValueError(f"{out} already holds {taken[0]}; choose another out=.")
@@ -65,6 +67,11 @@ def _check_folder(out: Path, settings: Mapping[str, Any], defaults: Collection[s
         if key not in before and key not in may_be_new:
             raise ValueError(
                 f"{out} holds a run from before {key} existed. Leave that key out to resume it, or choose another out=."
+            )
+        if key in _DIGESTS and before[key] != value:
+            raise ValueError(
+                f"{out} holds work from before a change of {_DIGESTS[key]} of {settings['microgrid']}. "
+                "Undo that change to resume it, or choose another out=."
             )
         if before.get(key, value) != value:
             raise ValueError(

@@ -2,20 +2,23 @@
 
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
+from mgrestore_agents.benchmark.task import make_task
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE, Checkpoint
 from mgrestore_agents.checkpoints.archive import read_archive, write_archive
 from mgrestore_agents.training.configs import recorded
 from mgrestore_agents.training.curves import Curves
 from mgrestore_agents.training.scores import CURVES, training_scores
 from mgrestore_agents.training.state import GlobalGenerators, capture, restore
-from mgrestore_env import Array, Codec
+from mgrestore_agents.training.stopwatch import Stopwatch
+from mgrestore_env import Array, Codec, whole_number
 
 SAVE_EVERY_SECONDS = 20.0
 SCORE_POINTS = 20  # per loop; counted in turns and not in seconds, so that a resumed run has the same curves
@@ -42,6 +45,10 @@ class Run:
         progress: bool = True,
         workers: int | None = None,
         score_episodes: int = 0,
+        *,
+        source: str | None = None,
+        overrides: dict[str, Any] | None = None,
+        before_saving: Callable[[], None] = lambda: None,
     ) -> None:
         self.out = Path(os.path.expanduser(out))
         self.agent = agent
@@ -56,8 +63,9 @@ class Run:
         self._score_episodes = score_episodes
         self._scoring_turn = True
         self._latest: dict[str, float] = {}
-        self._earlier = {"seconds": 0.0, "cpu_seconds": 0.0}
-        self._started = _clocks()
+        self._source, self._overrides = source, overrides  # for the checkpoint
+        self._before_saving = before_saving  # the state of a loop
+        self.stopwatch = Stopwatch()
 
     def loop(self, name: str, total: int, /, **state: Any) -> Iterator[int]:
         """Count to `total` behind a progress bar, saving `state` between turns, and go on from there after a kill.
@@ -75,6 +83,7 @@ class Run:
                 with self._turn(turn, total):
                     yield turn
                 if turn + 1 == total or time.monotonic() - saved >= SAVE_EVERY_SECONDS:
+                    self._before_saving()
                     tree, arrays = capture(state)
                     header = {"turns": turn + 1, "elapsed": self.elapsed(), "state": tree}
                     write_archive(path, "training state", header, arrays)
@@ -107,28 +116,38 @@ class Run:
         """
         if not self.scores_due:
             return
-        before = _clocks()
         # Only the first point can have bounds to wait for.
         shown = self._progress and CURVES[0] not in self.curves.points
         try:
-            scores = training_scores(agent, self.codec, self._score_episodes, self.workers, shown)
+            with self.stopwatch.paused():
+                codec = self.codec
+                task = make_task(
+                    codec.microgrid, self._score_episodes, 0, None, "train", codec.lookahead, codec.controls
+                )
+                scores = training_scores(agent, task, self.workers, shown)
         except ValueError as error:
             raise ValueError(f"Scoring at step {step}, which score_episodes=0 would skip: {error}") from error
         for name in CURVES:
             self.curves.add(name, int(step), scores[name])
-        self._started = {name: self._started[name] + now - before[name] for name, now in _clocks().items()}
 
-    def checkpoint(self, arrays: Mapping[str, Array]) -> Checkpoint:
+    def checkpoint(self, arrays: Mapping[str, Array], steps: int | None = None) -> Checkpoint:
         """What `save` would write."""
-        return Checkpoint.for_codec(self.codec, agent=self.agent, seed=self.seed, config=self._config, arrays=arrays)
+        stored = Checkpoint.for_codec(self.codec, agent=self.agent, seed=self.seed, config=self._config, arrays=arrays)
+        if steps is not None:
+            steps = whole_number("steps", steps, 0)
+        else:
+            # The score curves do not count, as score_episodes must not change the checkpoint.
+            logged = [step for name, points in self.curves.points.items() if name not in CURVES for step, _ in points]
+            steps = stored.steps or max(logged, default=None)
+        return replace(stored, steps=steps, source=self._source, overrides=self._overrides)
 
-    def save(self, arrays: Mapping[str, Array]) -> None:
-        """Write the checkpoint."""
-        self.checkpoint(arrays).save(self.out / CHECKPOINT_FILE)
+    def save(self, arrays: Mapping[str, Array], steps: int | None = None) -> None:
+        """Write the checkpoint. `steps` is the environment steps trained for; by default, the last step logged."""
+        self.checkpoint(arrays, steps).save(self.out / CHECKPOINT_FILE)
 
     def elapsed(self) -> dict[str, float]:
         """Wall-clock and CPU seconds so far, with those of the sittings before a resume."""
-        return {name: self._earlier[name] + now - self._started[name] for name, now in _clocks().items()}
+        return self.stopwatch.elapsed()
 
     @contextmanager
     def _turn(self, turn: int, total: int) -> Iterator[None]:
@@ -154,10 +173,5 @@ class Run:
                 f"Delete {path.parent} to start this run again."
             )
         restore({name: item for name, item in state.items() if name in saved}, saved, arrays)
-        self._earlier, self._started = header["elapsed"], _clocks()
+        self.stopwatch.set(header["elapsed"])
         return int(header["turns"])
-
-
-def _clocks() -> dict[str, float]:
-    """CPU time counts this process, and its children once they have ended."""
-    return {"seconds": time.monotonic(), "cpu_seconds": sum(os.times()[:4])}

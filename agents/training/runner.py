@@ -3,10 +3,13 @@
 import csv
 import io
 import json
+import logging
 import os
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -14,16 +17,21 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from mgrestore_agents.benchmark.rollout import describe_error, seeded
-from mgrestore_agents.checkpoints import CHECKPOINT_FILE
+from mgrestore_agents.checkpoints import CHECKPOINT_FILE, load_checkpoint
 from mgrestore_agents.files import write_atomically
+from mgrestore_agents.fingerprint import forget
+from mgrestore_agents.out_folder import locked
 from mgrestore_agents.registry import LEARNERS
-from mgrestore_agents.training.folder import CURVES_FILE, FORMAT, RESULTS_FILE, claimed
+from mgrestore_agents.training.folder import CURVES_FILE, RESULTS_FILE, holds_work, write_settings
 from mgrestore_agents.training.learners import importable
 from mgrestore_agents.training.ranges import check_range
+from mgrestore_agents.training.reuse import remarks, reusable_results
 from mgrestore_agents.training.run import Run
-from mgrestore_agents.training.scores import CURVES, training_scores
+from mgrestore_agents.training.scores import CURVES, FIGURES, training_scores
 from mgrestore_agents.training.setup import Setup, prepare
 from mgrestore_env import Microgrid, __version__, import_extra
+
+RESULTS_FORMAT = 1
 
 
 def check_numbers(arguments: object) -> None:
@@ -51,23 +59,48 @@ def train(
 
     `agent` is a built-in learner, or your own module or its name, and `config` is its `Config`. `microgrid` may be a
     named task's id, which sets `controls`; otherwise that defaults to "setpoints". Called again with the same
-    arguments, it resumes a killed run and does not repeat a finished one. The scores are of the *training* split,
-    since they serve to choose among runs.
+    arguments, it resumes a killed run and reuses a finished one, unless the microgrid or your code has changed.
+    The scores are of the *training* split, since they serve to choose among runs.
     """
     check_numbers(SimpleNamespace(seed=seed, score_episodes=score_episodes, threads=threads, workers=workers))
     out = Path(os.path.expanduser(out))
-    setup = prepare(agent, config, microgrid, overrides, controls, lookahead).as_started_in(out)
-    codec = setup.codec
-    with _repeatable(seed, threads), claimed(out, setup.settings(seed), setup.untouched), importable(setup.name):
-        results = _finished(out)
+    setup = prepare(agent, config, microgrid, overrides, controls, lookahead)
+    fingerprint = setup.fingerprint(threads)
+    with _repeatable(seed, threads), locked(out), importable(setup.name):
+        setup = setup.as_started_in(out)
+        results = reusable_results(out, setup, seed, fingerprint)
+        write_settings(out, setup.settings(seed))
+        said = remarks(out, setup)
+        if holds_work(out):
+            said.insert(0, f"Reusing the finished run in {out}." if results else f"Resuming the run in {out}.")
+        else:
+            forget(out)
+            (out / RESULTS_FILE).unlink(missing_ok=True)  # left by a run whose checkpoint was deleted
+        if said:
+            logging.getLogger("mgrestore").warning(" ".join(said))
         if results is None:
-            run = Run(out, setup.name, codec, setup.config, seed, progress, workers, score_episodes)
+            run = Run(
+                out,
+                setup.name,
+                setup.codec,
+                setup.config,
+                seed,
+                progress,
+                workers,
+                score_episodes,
+                source=setup.source,
+                overrides=setup.task.overrides,
+                before_saving=partial(fingerprint.record, out),
+            )
             results = _learn(setup, run)
+            fingerprint.record(out, [CHECKPOINT_FILE])
             write_atomically(out / RESULTS_FILE, json.dumps(results, indent=2) + "\n")
         shutil.rmtree(out / "state", ignore_errors=True)
-        if score_episodes and (results["episodes"] != score_episodes or not results.keys() >= set(CURVES)):
-            trained = setup.module.make(codec, out / CHECKPOINT_FILE)
-            results |= {"episodes": score_episodes} | training_scores(trained, codec, score_episodes, workers, progress)
+        scored_on = {"episodes": score_episodes, "cost_limit": setup.task.cost_limit}
+        if score_episodes and not (results.items() >= scored_on.items() and results.keys() >= set(FIGURES)):
+            trained = setup.module.make(setup.codec, out / CHECKPOINT_FILE)
+            task = replace(setup.task, seeds=range(score_episodes))
+            results |= scored_on | training_scores(trained, task, workers, progress)
             write_atomically(out / RESULTS_FILE, json.dumps(results, indent=2) + "\n")
     return results
 
@@ -75,7 +108,10 @@ def train(
 def _learn(setup: Setup, run: Run) -> dict[str, Any]:
     """Train, write the curves, and return the results before they have scores."""
     try:
-        _call_learner(setup, run)
+        with run.stopwatch.without_compiling():
+            _call_learner(setup, run)
+        elapsed = run.elapsed()
+        load_checkpoint(setup.name, run.codec, run.out / CHECKPOINT_FILE)  # weights that have diverged are no result
         if run.scores_due and CURVES[0] not in run.curves.points:
             last = max((step for points in run.curves.points.values() for step, _ in points), default=0)
             run.log_scores(last, setup.module.make(run.codec, run.out / CHECKPOINT_FILE))
@@ -86,14 +122,14 @@ def _learn(setup: Setup, run: Run) -> dict[str, Any]:
     csv.writer(table, lineterminator="\n").writerows([("name", "step", "value"), *rows])
     write_atomically(run.out / CURVES_FILE, table.getvalue())
     return {
-        "format": FORMAT,
+        "format": RESULTS_FORMAT,
         "mgrestore": __version__,
         "agent": setup.name,
         "microgrid": run.codec.microgrid.name,
-        "overrides": setup.overrides,
+        "overrides": setup.task.overrides,
         "controls": run.codec.controls,
         "seed": int(run.seed),
-        "training": {name: round(value, 2) for name, value in run.elapsed().items()},
+        "training": {name: round(value, 2) for name, value in elapsed.items()},
         "split": "train",
         "episodes": 0,
     }
@@ -109,20 +145,6 @@ def _call_learner(setup: Setup, run: Run) -> None:
         raise ValueError(describe_error(error)) from error
     if not (run.out / CHECKPOINT_FILE).exists():
         raise ValueError(f"{setup.name}.train returned without calling run.save(arrays), so there is no checkpoint.")
-
-
-def _finished(out: Path) -> dict[str, Any] | None:
-    """The results of a run whose training has ended. They are written last, so everything else is there."""
-    path = out / RESULTS_FILE
-    if not (path.exists() and (out / CHECKPOINT_FILE).exists()):
-        return None
-    try:
-        results = json.loads(path.read_bytes())
-    except ValueError:
-        results = None
-    if not isinstance(results, dict) or not {"training", "episodes"} <= results.keys():
-        raise ValueError(f"{path} is not the result of this training run; move it away, or choose another out=.")
-    return results
 
 
 @contextmanager

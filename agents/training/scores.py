@@ -2,23 +2,14 @@
 
 from typing import Any
 
-from mgrestore_agents.benchmark.evaluation import evaluate
-from mgrestore_env import Codec
+from mgrestore_agents.benchmark.evaluation import evaluate_entry, single_entry
+from mgrestore_agents.benchmark.task import Task
 
 CURVES = ("safe_score", "survival_score")
-_FIGURES = (*CURVES, "score", "cost", "violating_steps", "clean_episodes", "bound", "act_ms")
+FIGURES = (*CURVES, "score", "task_cost", "keeps_limit", "cost", "violating_steps", "clean_episodes", "bound", "act_ms")
 
 
-def training_scores(agent: Any, codec: Codec, episodes: int, workers: int | None, progress: bool) -> dict[str, float]:
-    """What `evaluate` gives on the first `episodes` of the training split."""
-    result = evaluate(
-        agent,
-        codec.microgrid,
-        episodes,
-        split="train",
-        controls=codec.controls,
-        lookahead=codec.lookahead,
-        workers=workers,
-        progress=progress,
-    )
-    return {name: getattr(result, name) for name in _FIGURES}
+def training_scores(agent: Any, task: Task, workers: int | None, progress: bool) -> dict[str, Any]:
+    """What `evaluate` gives on this task."""
+    result = evaluate_entry(single_entry(agent), task, task.controls, workers, progress)
+    return {name: getattr(result, name) for name in FIGURES}

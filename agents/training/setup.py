@@ -3,15 +3,17 @@
 import os
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from mgrestore_agents.benchmark.task import make_task
-from mgrestore_agents.registry import FIXED_TREE_ONLY
+from mgrestore_agents.benchmark.task import Task, make_task
+from mgrestore_agents.checkpoints.checkpoint import BUNDLED
+from mgrestore_agents.fingerprint import Fingerprint
+from mgrestore_agents.registry import FIXED_TREE_ONLY, LEARNERS
 from mgrestore_agents.training import configs
 from mgrestore_agents.training.folder import defaults_of_run
 from mgrestore_agents.training.learners import learner, learner_name, levels_of
@@ -27,7 +29,13 @@ class Setup:
     config: Any  # with its defaults for this task filled in
     untouched: list[str]  # the fields of `config` that the user left at their default
     codec: Codec
-    overrides: dict[str, Any]
+    task: Task
+    source: str | None  # as `Checkpoint.source`
+    kept: dict[str, Any] = field(default_factory=dict)  # earlier defaults with which a stored run goes on
+
+    def fingerprint(self, threads: int) -> Fingerprint:
+        """What else than `settings` decides the outcome."""
+        return Fingerprint.of({"threads": int(threads)}, modules=[] if self.name in LEARNERS else [self.name])
 
     def settings(self, seed: int) -> dict[str, Any]:
         """All that decides the outcome of a run. The microgrid's identity leaves out its weather, so that is added."""
@@ -37,7 +45,7 @@ class Setup:
         return {
             "learner": self.name,
             "microgrid": microgrid.name,
-            "overrides": self.overrides,
+            "overrides": self.task.overrides,
             "identity": microgrid.identity,
             "weather": f"{zlib.crc32(numbers.astype('<f4').tobytes()):08x}",
             "controls": self.codec.controls,
@@ -47,10 +55,11 @@ class Setup:
         }
 
     def as_started_in(self, out: Path) -> "Setup":
-        """The setup with which a run in `out` goes on: an older one keeps `Config.former_defaults`, unless set."""
-        former = defaults_of_run(out, getattr(self.config, "former_defaults", dict)())
-        kept = {name: value for name, value in former.items() if name in self.untouched}
-        return replace(self, config=replace(self.config, **kept)) if kept else self
+        """The setup with which a run in `out` goes on: an older one keeps the defaults of its time, unless set."""
+        earlier = defaults_of_run(out, self.config)
+        kept = {name: value for name, value in earlier.items() if name in self.untouched}
+        kept = {name: value for name, value in kept.items() if value != getattr(self.config, name)}
+        return replace(self, config=replace(self.config, **kept), kept=kept) if kept else self
 
 
 def prepare(
@@ -69,8 +78,27 @@ def prepare(
         task.microgrid.require_fixed_tree(name)
     if task.controls not in levels_of(name):
         raise ValueError(f"{name} cannot act at controls={task.controls}, only at {' or '.join(levels_of(name))}.")
-    config = module.Config() if config is None else config
-    if not isinstance(config, module.Config):
+    config, codec = _own_config(module, config), task.codec()
+    untouched = configs.left_at_default(config)
+    return Setup(name, module, configs.resolved(config, codec), untouched, codec, task, _source(microgrid))
+
+
+def _own_config(module: ModuleType, config: Any) -> Any:
+    if config is None:
+        return module.Config()
+    if isinstance(config, module.Config):
+        return config
+    kind = type(config)
+    if (kind.__module__, kind.__qualname__) != (module.Config.__module__, module.Config.__qualname__):
         raise ValueError(f"config must be a {module.__name__}.Config, not {config!r:.80}.")
-    codec = task.codec()
-    return Setup(name, module, configs.resolved(config, codec), configs.left_at_default(config), codec, task.overrides)
+    # The module was edited and has been imported anew, so the caller holds an earlier class.
+    names = {one.name for one in fields(config)} & {one.name for one in fields(module.Config) if one.init}
+    return module.Config(**{name: getattr(config, name) for name in names})
+
+
+def _source(microgrid: str | os.PathLike[str] | Microgrid) -> str | None:
+    if isinstance(microgrid, Microgrid):
+        return None
+    name = os.fspath(microgrid).removeprefix("mgrestore_env:")
+    path = Path(name).expanduser()
+    return name if microgrid in BUNDLED or not path.is_file() else os.path.abspath(path)

@@ -3,13 +3,16 @@ import json
 import random
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import numba
 import numpy as np
 import pytest
 import yaml
 
 from mgrestore_agents import evaluate
-from mgrestore_agents.training import Checkpoint, train
+from mgrestore_agents.training import Checkpoint, stopwatch, train
+from mgrestore_agents.training.learners import learner
 
 # A random walk of one constant action, drawn from the global generators as a careless author might.
 WALKER = """
@@ -98,8 +101,9 @@ def test_a_learner_that_logs_no_scores_still_gets_their_last_point(walker):
 def test_the_global_generators_are_seeded_resumed_and_given_back(walker, monkeypatch):
     monkeypatch.setattr("mgrestore_agents.training.run.SAVE_EVERY_SECONDS", 0)
     before = random.getstate()
-    with pytest.raises(KeyboardInterrupt):
-        run(walker("KILL_AT = None", "KILL_AT = 2"), "killed", score_episodes=1)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(learner(walker()), "KILL_AT", 2)
+        run("walker", "killed", score_episodes=1)
     assert random.getstate() == before
     random.random()
     for out in ("killed", "whole"):
@@ -123,10 +127,13 @@ def test_a_run_records_its_level_and_overrides_and_resumes_under_no_others(walke
         run("walker", overrides={"turbines.fuel": 700})
 
 
-def test_a_field_that_is_newer_than_a_run_may_only_have_its_default(walker):
+def test_a_field_that_is_newer_than_a_run_of_format_1_may_only_have_its_default(walker, caplog):
     run(walker())
+    Path("run/fingerprint.json").unlink()
+    Path("run/config.yaml").write_text(Path("run/config.yaml").read_text().replace("format: 2", "format: 1"))
     before = Path("run/config.yaml").read_text()
     run(walker("scored: bool", "colour: str = 'red'\n    scored: bool"))
+    assert "earlier edits of walker cannot be noticed" in caplog.text
     with pytest.raises(ValueError, match=r"before agent\.colour existed"):
         run("walker", config=sys.modules["walker"].Config(colour="blue"))
     assert Path("run/config.yaml").read_text() == before
@@ -172,6 +179,40 @@ def test_a_built_in_learner_of_setpoints_is_refused_at_another_level(agent, tmp_
 def test_a_named_task_sets_the_microgrid_and_the_level(walker):
     results = run(walker(), microgrid="mgrestore/ieee36-storm-balance-v0", controls=None)
     assert (results["microgrid"], results["controls"]) == ("ieee36-storm", "balance")
+
+
+def test_a_named_tasks_run_is_scored_against_its_limit(walker):
+    task = "mgrestore/ieee36-supply-v0"
+    results = run(walker(), microgrid=task, score_episodes=1)
+    expected = evaluate("walker@run", task, 1, split="train")
+    assert (results["task_cost"], results["keeps_limit"]) == (expected.task_cost, expected.task_cost <= 0.05)
+
+
+def test_a_checkpoint_has_the_steps_that_its_learner_declares_or_else_the_last_that_it_logged(walker):
+    run(walker(), "logged")
+    run(walker('{"action": action})', '{"action": action}, steps=77)'), "declared")
+    assert [Checkpoint.load(out).steps for out in ("logged", "declared")] == [20, 77]
+
+
+def test_the_training_time_leaves_out_compiling(walker, monkeypatch):
+    clock = SimpleNamespace(seconds=0.0)
+
+    def slow_to_compile(): ...
+
+    @numba.extending.overload(slow_to_compile)
+    def compile_it():
+        clock.seconds += 100
+        return lambda: None
+
+    def learn(microgrid, config, run):
+        numba.njit(lambda: slow_to_compile())()
+        clock.seconds += 3
+        run.save({})
+
+    monkeypatch.setattr(stopwatch, "_clocks", lambda: dict.fromkeys(("seconds", "cpu_seconds"), clock.seconds))
+    monkeypatch.setattr(learner(walker()), "train", learn)
+    assert run("walker")["training"] == {"seconds": 3, "cpu_seconds": 3}
+    assert clock.seconds > 100
 
 
 def test_a_tilde_is_the_home_folder(walker, monkeypatch, tmp_path):

@@ -12,7 +12,7 @@ from filelock import FileLock
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import mgrestore_env as mg
-from mgrestore_agents import bfl, evaluate, ppo_lagrangian
+from mgrestore_agents import bfl, cpo, evaluate, ppo_lagrangian
 from mgrestore_agents.training import Checkpoint, Run, train
 from mgrestore_agents.training.learners import learner
 
@@ -108,6 +108,34 @@ def test_a_built_in_learners_score_curves_end_on_its_final_scores(agent, tmp_pat
         assert curves[name][-1][1] == pytest.approx(results[name])
 
 
+@pytest.mark.parametrize(
+    ("agent", "episodes"), [("ppo_lagrangian", 48), ("bfl", 4), ("cpo", 6), ("constant", 96), ("apg", 48)]
+)
+def test_a_built_in_learners_checkpoint_has_its_environment_steps(agent, episodes, random_microgrid):
+    codec = mg.Codec(random_microgrid(1, steps=6))
+    stored = Checkpoint.for_codec(codec, agent=agent, seed=0, config=TINY_SETTINGS[agent], arrays={})
+    assert stored.steps == 6 * episodes
+
+
+def test_a_delta_that_is_set_holds_throughout_unless_its_start_is_set_too(tmp_path, monkeypatch, random_microgrid):
+    def deltas(out, **settings):
+        seen = []
+        monkeypatch.setattr("mgrestore_agents.cpo.algorithm._play_episode", lambda *given: seen.append(given[3]) or {})
+        config = cpo.Config(episodes=2, hidden=[8], decorrelation=0, **settings)
+        train("cpo", random_microgrid(1), out=tmp_path / out, config=config, score_episodes=0)
+        return seen
+
+    assert deltas("set", delta=0.001) == [0.001, 0.001]
+    assert deltas("default") == deltas("both", delta=0.001, delta_start=0.1) == pytest.approx([0.01, 0.001])
+    with pytest.raises(ValueError, match=r"delta_start=0\.1, not 0"):
+        deltas("both", delta=0.001)
+    # In a folder of format 1, setting only delta left the start at 0.1.
+    config = tmp_path / "both/config.yaml"
+    config.write_text(config.read_text().replace("format: 2", "format: 1"))
+    (tmp_path / "both/checkpoint.safetensors").unlink()
+    assert deltas("both", delta=0.001) == pytest.approx([0.01, 0.001])
+
+
 def test_a_finished_run_of_format_1_is_recognised_and_not_repeated(tmp_path):
     shutil.copytree(SAMPLES / "run-format-1", tmp_path, dirs_exist_ok=True)
     shutil.copy(SAMPLES / "checkpoint-format-1.safetensors", tmp_path / "checkpoint.safetensors")
@@ -136,7 +164,7 @@ def test_other_settings_never_replace_a_run(tmp_path):
     with pytest.raises(ValueError, match=r"agent\.steps=768, not 9"):
         tiny_run(tmp_path, ppo_lagrangian.Config(steps=9))
     microgrid = mg.load_microgrid("ieee36")
-    with pytest.raises(ValueError, match="weather="):
+    with pytest.raises(ValueError, match="change of the weather of ieee36"):
         tiny_run(tmp_path, microgrid=replace(microgrid, weather=replace(microgrid.weather, noise=0.1)))
     assert (tmp_path / "checkpoint.safetensors").read_bytes() == before
 
@@ -150,7 +178,7 @@ def test_a_users_file_is_never_replaced(tmp_path, name):
 
 
 def test_a_folder_in_use_is_refused(tmp_path):
-    with FileLock(tmp_path / ".lock"), pytest.raises(ValueError, match="Another process"):
+    with FileLock(tmp_path / ".lock"), pytest.raises(ValueError, match="Another command"):
         tiny_run(tmp_path)
 
 
