@@ -1,5 +1,5 @@
 microgrid: ieee36  # a microgrid file, or a bundled name
 overrides: {}      # changes to the file's keys, such as +overrides.turbines.fuel=500
 episodes: 5        # whose bounds give the share that can be restored; 0 skips them, for a very large network
-out: outputs/check/${now:%Y-%m-%d_%H-%M-%S}  # the folder for network.png
+out: outputs/check/${now:%Y-%m-%d_%H-%M-%S}_${unique:}  # the folder for network.png
 overwrite: false   # true replaces an existing picture

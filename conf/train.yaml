@@ -1,5 +1,5 @@
 defaults:
-  - agent: cpo
+  - agent: _first_  # of those that agent= names, or else cpo
   - _self_
 
 microgrid: ieee36    # a bundled name, a microgrid file, or a named task's id
@@ -10,4 +10,4 @@ lookahead: 5         # steps of forecast in the observation
 score_episodes: 20   # training-split episodes behind the score curves and the finished run's scores; 0 skips both
 threads: 1           # for torch and BLAS; another count rounds differently, so it gives another run
 workers: null        # processes for bfl's data and for the bounds; null is one per core. The run does not depend on it
-out: outputs/train/${now:%Y-%m-%d_%H-%M-%S}  # name the folder of a killed run to resume it
+out: outputs/train/${now:%Y-%m-%d_%H-%M-%S}_${unique:}  # name the folder of a killed run to resume it

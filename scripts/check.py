@@ -17,6 +17,7 @@ from typing import Any
 from tqdm import tqdm
 
 from mgrestore_agents.files import write_atomically
+from mgrestore_agents.out_folder import claimed
 from mgrestore_env import Array, EpisodeWeather, Microgrid, MicrogridError, Network, episode_weather, load_microgrid
 from mgrestore_env.description.checks import counted
 
@@ -40,12 +41,11 @@ def run(config: Config) -> None:
     """The quick results come first, since the bounds of a large network take a while."""
     microgrid = load_microgrid(config.microgrid, config.overrides)
     picture = Path(config.out, "network.png").expanduser()
-    if picture.exists() and not config.overwrite:
-        raise ValueError(f"{picture} exists. Choose another out, or add overwrite=true.")
-    print("\n".join(summary(microgrid)))
-    print(_row("On the grid", _grid_flow(microgrid.network)))
-    print_notes(microgrid.notes)
-    _draw(microgrid, picture)
+    with claimed(config.out, [picture.name], config.overwrite):
+        print("\n".join(summary(microgrid)))
+        print(_row("On the grid", _grid_flow(microgrid.network)))
+        print_notes(microgrid.notes)
+        _draw(microgrid, picture)
     print(_row("Diagram", str(picture)), flush=True)
     if config.episodes:
         _report_restorable(microgrid, config.episodes)

@@ -10,7 +10,8 @@ from pathlib import Path
 
 from mgrestore_agents import Benchmark, Result, make_agent, run_benchmark
 from mgrestore_agents.benchmark.comparison import save_with_plans
-from mgrestore_agents.benchmark.outputs import BENCHMARK_FILES, REPORT, claim
+from mgrestore_agents.benchmark.outputs import BENCHMARK_FILES, REPORT
+from mgrestore_agents.out_folder import claimed
 from mgrestore_env import MICROGRIDS, MicrogridEnv, OperatingPoint
 
 PICTURE, ANIMATION = "restoration.png", "switching.gif"
@@ -40,9 +41,13 @@ class Config:
 
 def run(config: Config) -> int:
     """The demo."""
+    with claimed(config.out, (PICTURE, ANIMATION, "restoration.pdf", *BENCHMARK_FILES), config.overwrite) as folder:
+        return _demo(config, folder)
+
+
+def _demo(config: Config, folder: Path) -> int:
     from mgrestore_agents.benchmark import plots
 
-    folder = claim(config.out, (PICTURE, ANIMATION, "restoration.pdf", *BENCHMARK_FILES), config.overwrite)
     rankings = []
     print(f"{_LEGEND}\n", flush=True)
     for microgrid, agents in LINEUPS.items():

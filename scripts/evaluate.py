@@ -6,7 +6,7 @@ The folder `out` gets results.json, episodes.csv, the table in Markdown and LaTe
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +17,13 @@ from mgrestore_agents.benchmark.entrants import Named, split_learner
 from mgrestore_agents.benchmark.entry import Entry, equipped
 from mgrestore_agents.benchmark.evaluation import evaluate_entry, single_entry
 from mgrestore_agents.benchmark.lineup import default_agents, split_suffixes
-from mgrestore_agents.benchmark.outputs import EVALUATION_FILES, RESULTS, claim, read_results, save_evaluation
+from mgrestore_agents.benchmark.outputs import EVALUATION_FILES, RESULTS, read_results, save_evaluation
 from mgrestore_agents.benchmark.runs import without_score_warnings
 from mgrestore_agents.benchmark.standings import printable, score_table
-from mgrestore_agents.benchmark.task import make_task, named_level
+from mgrestore_agents.benchmark.task import Task, make_task, named_level
+from mgrestore_agents.out_folder import claimed
 from mgrestore_agents.registry import AGENTS, LEARNERS
+from mgrestore_cli import scoring
 from mgrestore_cli.sweep_scores import summarise_scores
 
 
@@ -31,12 +33,12 @@ class Config:
 
     agent: str | None
     checkpoint: str | None
-    microgrid: str
-    episodes: int
+    microgrid: str | None
+    episodes: int | None
     seed: int
     split: str
     renewable_factor: float | None
-    lookahead: int
+    lookahead: int | None
     workers: int | None
     out: str
     overwrite: bool
@@ -66,10 +68,20 @@ def run(config: Config) -> None:
     print(f"Wrote {', '.join(EVALUATION_FILES)} to {config.out}")
 
 
+def tasks(config: Config) -> list[Task]:
+    """The episodes that one run of a sweep would play."""
+    return scoring.tasks_of(config, _entries(config))
+
+
+def is_reusable(config: Config) -> bool:
+    """Whether an earlier sitting has finished this run of a sweep. Raises a ValueError if it is stale."""
+    return Path(config.out, EVALUATION_FILES[-1]).exists() and scoring.is_reusable(config, _entries(config))
+
+
 def job(config: Config) -> list[dict[str, Any]]:
-    """One evaluation of a sweep, unless an earlier sitting has finished it."""
-    if config.overwrite or not Path(config.out, EVALUATION_FILES[-1]).exists():
-        _evaluate(replace(config, overwrite=True), progress=False)
+    """One evaluation of a sweep."""
+    if not is_reusable(config):
+        scoring.score_anew(config, _entries(config), _evaluate)
     return [read_results(Path(config.out, RESULTS))]
 
 
@@ -78,17 +90,23 @@ def summarise(out: Path, jobs: Sequence[Any]) -> None:
     summarise_scores(out, jobs)
 
 
-def _evaluate(config: Config, progress: bool) -> Result:
+def _evaluate(config: Config, progress: bool = False) -> Result:
+    entries = _entries(config)
+    played: Any = scoring.completed(config, entries)
     options = {"renewable_factor": config.renewable_factor, "damage": config.damage}
     episodes = (config.episodes, config.seed, options, config.split)
-    task = make_task(config.microgrid, *episodes, config.lookahead, config.controls, config.overrides)
-    agent = default_agents(task.microgrid)[0] if config.agent is None else config.agent
-    (entry,) = equipped([_entry(agent, config.checkpoint)], config.wrappers, config.agent_args, config.transfer)
-    folder = claim(config.out, EVALUATION_FILES, config.overwrite)
-    with without_score_warnings():
-        result = evaluate_entry(entry, task, named_level(config.microgrid, config.controls), config.workers, progress)
-    save_evaluation(result.to_dict() | {"checkpoint": config.checkpoint}, result, folder)
+    task = make_task(played.microgrid, *episodes, played.lookahead, config.controls, played.overrides)
+    entries = entries or [_entry(default_agents(task.microgrid)[0], config.checkpoint)]
+    (entry,) = equipped(entries, config.wrappers, config.agent_args, config.transfer)
+    with claimed(config.out, EVALUATION_FILES, config.overwrite) as folder, without_score_warnings():
+        result = evaluate_entry(entry, task, named_level(played.microgrid, config.controls), config.workers, progress)
+        save_evaluation(result.to_dict() | {"checkpoint": config.checkpoint}, result, folder)
     return result
+
+
+def _entries(config: Config) -> list[Entry]:
+    """The agent, unless it is left to the microgrid."""
+    return [] if config.agent is None else [_entry(config.agent, config.checkpoint)]
 
 
 def _entry(agent: str, checkpoint: str | None) -> Entry:

@@ -48,17 +48,27 @@ def chosen_learner(keys: Mapping[str, Any]) -> tuple[str, Any]:
 
 
 def declarations(name: str) -> str:
-    """The fields with their comments, as the source has them. One that is declared elsewhere shows its default."""
-    try:
-        source = inspect.getsource(learner(name).Config)
-    except (OSError, TypeError):
-        source = ""
-    body = re.split(r"(?m)^class .*\n", source)[-1]
-    lines = textwrap.dedent(re.split(r"(?m)^\s*(?:def |@)", body)[0]).rstrip().splitlines()
+    """The fields with their comments, inherited ones first. One whose source cannot be read shows its default."""
+    lines: list[str] = []
+    for kind in reversed(learner(name).Config.__mro__):
+        if dataclasses.is_dataclass(kind):
+            own = _declared_in(kind)
+            replaced = tuple(f"{key}:" for key in inspect.get_annotations(kind))
+            lines = [line for line in lines if not line.startswith(replaced)] + own
     for key, value in default_keys(name).items():
         if key != NAME_KEY and not any(line.startswith(f"{key}:") for line in lines):
             lines.append(f"{key} = {value!r}")
     return "\n".join(lines)
+
+
+def _declared_in(kind: Any) -> list[str]:
+    """The lines of a class up to its first method."""
+    try:
+        source = inspect.getsource(kind)
+    except (OSError, TypeError):
+        return []
+    body = re.split(r"(?m)^class .*\n", source)[-1]
+    return textwrap.dedent(re.split(r"(?m)^\s*(?:def |@)", body)[0]).rstrip().splitlines()
 
 
 def _schema(kind: Any) -> type:

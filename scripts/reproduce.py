@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mgrestore_agents.files import write_atomically
+from mgrestore_agents.out_folder import locked
 from mgrestore_agents.reproduction.presets import PAPER_GAMMA, PRESETS
 from mgrestore_agents.training import check_range
 
@@ -36,6 +37,11 @@ class Config:
 
 def run(config: Config) -> None:
     """Train what is not yet trained, then draw and tabulate."""
+    with locked(config.out):
+        _reproduce(config)
+
+
+def _reproduce(config: Config) -> None:
     from mgrestore_agents.benchmark.plots import save_figure
     from mgrestore_agents.reproduction.figures import figures
     from mgrestore_agents.reproduction.study import study, train_all
@@ -61,8 +67,6 @@ def run(config: Config) -> None:
 def _holds(out: Path, preset: str) -> bool:
     """Whether `out` holds this reproduction already. Raises a ValueError if its files would replace anything else."""
     path = out / RESULTS
-    if out.exists() and not out.is_dir():
-        raise ValueError(f"out={out} is a file, not a folder.")
     if not path.exists():
         if taken := [name for name in _WRITTEN if (out / name).exists()]:
             raise ValueError(f"{out} already holds {taken[0]}; choose another out=.")

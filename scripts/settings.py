@@ -5,6 +5,7 @@ import difflib
 import inspect
 import os
 import re
+import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module, resources
@@ -22,6 +23,9 @@ from mgrestore_cli import quoting
 
 PRIMARY = "mgrestore"
 _EXTRA_OF_LAUNCHER = {"ray": "ray", "submitit_local": "slurm", "submitit_slurm": "slurm"}
+
+# The time alone would give two commands that start together the same default folder.
+OmegaConf.register_new_resolver("unique", lambda: secrets.token_hex(3), use_cache=True, replace=True)
 
 
 def command(name: str) -> ModuleType:

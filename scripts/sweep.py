@@ -4,11 +4,12 @@ import os
 import sys
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice, product
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import joblib
@@ -20,7 +21,9 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig
 from threadpoolctl import threadpool_limits
 
-from mgrestore_cli import quoting, settings
+from mgrestore_agents.benchmark.parallel import check_workers
+from mgrestore_agents.out_folder import LOCK_FILE, locked
+from mgrestore_cli import quoting, scoring, settings
 from mgrestore_cli.launchers import launcher_settings
 from mgrestore_cli.main import USER_ERRORS
 from mgrestore_cli.terminal import print_in_any_encoding
@@ -37,30 +40,52 @@ class Job:
     results: Any = None
     error: str | None = None
     config: Any = None  # the command's `Config`
+    reused: bool = False  # an earlier sitting had finished it
 
 
 def sweep(name: str, overrides: Sequence[str]) -> int:
     """Run the jobs, keeping the others when one fails, and return the exit status."""
     module = settings.command(name)
-    with settings.hydra_for(name, overrides, "sweep") as quoted:
-        swept, combinations = _combinations(quoted)
-        # A bad value should not wait for hours of good runs.
-        configs = [settings.typed(compose(settings.PRIMARY, combination)) for combination in combinations]
-        config = compose(settings.PRIMARY, combinations[0], return_hydra_config=True)
-        out = Path(os.path.expanduser(config.hydra.sweep.dir)).absolute()
-        _check_folder(out, quoted)
-        for caution in module.cautions(swept, configs) if hasattr(module, "cautions") else ():
-            print(caution, file=sys.stderr)
-        extra, cores = launcher_settings(config.hydra.launcher, len(combinations))
-        task = partial(_job, name, swept, cores)
-        extra.append(f"hydra.sweep.dir={quoting.as_string(str(out))}")
-        batches = GlobalHydra.instance().hydra.multirun(settings.PRIMARY, task, [*quoted, *extra])  # type: ignore[union-attr]
-    jobs = [job.return_value for batch in batches for job in batch]
-    module.summarise(out, jobs)
+    with ExitStack() as held:
+        with settings.hydra_for(name, overrides, "sweep") as quoted:
+            swept, combinations = _combinations(quoted)
+            # A bad value should not wait for hours of good runs.
+            configs = [_config(combination) for combination in combinations]
+            if hasattr(module, "tasks"):
+                _check_seeds(module, configs)
+            config = compose(settings.PRIMARY, combinations[0], return_hydra_config=True)
+            out = held.enter_context(locked(config.hydra.sweep.dir))
+            _check_folder(out, quoted)
+            for number, one in enumerate(configs):
+                one.out = str(out / str(number))
+                module.is_reusable(one)  # it refuses stale work now, before new runs are mixed with it
+            extra, cores = launcher_settings(config.hydra.launcher, len(combinations))
+            task = partial(_job, name, swept, cores)
+            extra.append(f"hydra.sweep.dir={quoting.as_string(str(out))}")
+            batches = GlobalHydra.instance().hydra.multirun(settings.PRIMARY, task, [*quoted, *extra])  # type: ignore[union-attr]
+        jobs = [job.return_value for batch in batches for job in batch]
+        module.summarise(out, jobs)
+    if reused := [job.out.name for job in jobs if job.reused and not job.error]:
+        print(f"Reused {len(reused)} of {len(jobs)} runs, which had finished before: {', '.join(reused)}.")
     failed = [job for job in jobs if job.error]
     for job in failed:
         print(f"mgrestore {name}: run {job.out.name} ({_label(job.choices)}) failed: {job.error}", file=sys.stderr)
     return 1 if failed else 0
+
+
+def _config(combination: list[str]) -> Any:
+    with settings.short_errors(combination):
+        return settings.typed(compose(settings.PRIMARY, combination))
+
+
+def _check_seeds(module: ModuleType, configs: Sequence[Any]) -> None:
+    if len({config.seed for config in configs}) == 1:
+        return
+    tasks = []
+    for config in configs:
+        with suppress(*USER_ERRORS):  # that run fails in its turn, and spares the others
+            tasks += module.tasks(config)
+    scoring.refuse_overlap(tasks)
 
 
 def _job(name: str, swept: Sequence[str], cores: int, config: DictConfig) -> Job:
@@ -73,16 +98,18 @@ def _job(name: str, swept: Sequence[str], cores: int, config: DictConfig) -> Job
         os.chdir(hydra.runtime.cwd)
     module = settings.command(name)
     try:
-        with _share_of_machine(cores):
-            job = replace(job, config=settings.typed(config))
-            job.config.out = str(job.out)
+        job = replace(job, config=settings.typed(config))
+        job.config.out = str(job.out)
+        check_workers(job.config.workers)
+        with _share_of_machine(min(cores, job.config.workers or cores)):
+            job = replace(job, reused=module.is_reusable(job.config))
             results = module.job(job.config)
     except USER_ERRORS as error:
         return replace(job, error=str(error))
     except Exception as error:
         traceback.print_exc()
         return replace(job, error=f"{type(error).__name__}: {error}")
-    print(f"Finished {job.out} ({_label(job.choices)})", flush=True)
+    print(f"{'Reused' if job.reused else 'Finished'} {job.out} ({_label(job.choices)})", flush=True)
     return replace(job, results=results)
 
 
@@ -123,7 +150,7 @@ def _combinations(overrides: Sequence[str]) -> tuple[list[str], list[list[str]]]
 
 def _check_folder(out: Path, overrides: Sequence[str]) -> None:
     """Only the sweep that filled a folder may use it again, to resume."""
-    if not out.exists() or not any(out.iterdir()):
+    if all(path.name == LOCK_FILE for path in out.iterdir()):
         return
     try:
         before = _identity(yaml.safe_load((out / "multirun.yaml").read_bytes())["hydra"]["overrides"]["task"])
@@ -138,7 +165,7 @@ def _identity(overrides: Sequence[str]) -> list[str]:
     words = []
     for text in overrides:
         key = text.partition("=")[0].lstrip("+")
-        if key not in ("out", "score_episodes") and not key.startswith("hydra"):
+        if key not in ("out", "overwrite", "score_episodes", "workers") and not key.startswith("hydra"):
             values = [quoting.as_typed(choice) for (choice,) in _combinations([text])[1]]
             words.append(f"{key}={','.join(values)}")
     return words

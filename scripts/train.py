@@ -4,13 +4,13 @@ Your module has a dataclass Config, train(microgrid, config, run) and make(codec
 The folder `out` gets config.yaml, checkpoint.safetensors, tensorboard/, curves.csv and results.json.
 With -m, every combination of the listed values is trained, in parallel, and compared in a table and a heat map:
 
-    mgrestore train -m agent=cpo agent.gamma=0.8,0.9,1.0 agent.delta=0.001,0.008 agent.delta_start=0
+    mgrestore train -m agent=cpo agent.gamma=0.8,0.9,1.0 agent.delta=0.001,0.008
     mgrestore train -m agent=my_learner controls=balance +overrides.turbines.fuel=500,700
 """
 
 import shlex
 import textwrap
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from mgrestore_agents.benchmark.task import named_level
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE
 from mgrestore_agents.training import train
 from mgrestore_agents.training.learners import learner_name
+from mgrestore_agents.training.reuse import remarks, reusable_results
 from mgrestore_agents.training.runner import check_numbers
 from mgrestore_agents.training.setup import Setup, prepare
 from mgrestore_cli import learner_keys, sweep_summary
@@ -29,6 +30,7 @@ from mgrestore_cli.sweep import Job
 from mgrestore_cli.sweep_rows import Row
 
 _SHOWN = ("safe_score", "survival_score", "score", "cost")
+_FIRST_LEARNER = "_first_"  # as conf/train.yaml names it
 
 
 @dataclass
@@ -60,6 +62,8 @@ def register(overrides: Sequence[str]) -> list[str]:
     names = _named(overrides)
     for name in names:
         ConfigStore.instance().store(name, learner_keys.default_keys(name), group="agent")
+    # Hydra composes a sweep once without its swept keys, and the other agent.* keys must fit that too.
+    ConfigStore.instance().store(_FIRST_LEARNER, learner_keys.default_keys(names[0]), group="agent")
     return [f"agent={','.join(names)}" if item.startswith("agent=") else item for item in overrides]
 
 
@@ -71,12 +75,18 @@ def more_help(overrides: Sequence[str]) -> str:
 
 def run(config: Config) -> None:
     """One run."""
-    print(f"Training in {config.out}; after a kill, add out={shlex.quote(config.out)} to resume.")
+    reused = is_reusable(config)
+    if not reused:
+        print(f"Training in {config.out}; after a kill, add out={shlex.quote(config.out)} to resume.")
     results = job(config, progress=True)
-    print(f"Trained {results['agent']} on {results['microgrid']} in {results['training']['seconds']:.0f} s.")
+    what, seconds = f"{results['agent']} on {results['microgrid']}", results["training"]["seconds"]
+    print(f"Reused {what}, whose training took {seconds:.0f} s." if reused else f"Trained {what} in {seconds:.0f} s.")
     if "safe_score" in results:
         scores = ", ".join(f"{name} {results[name]:.3f}" for name in _SHOWN if name in results)
         print(f"On {results['episodes']} episodes of the training split: {scores}.")
+    if results.get("keeps_limit") is not None:
+        verdict = "keeps" if results["keeps_limit"] else "breaks"
+        print(f"The task's cost is {results['task_cost']:.3f}, which {verdict} its limit of {results['cost_limit']:g}.")
     print(f"For the test split: {_evaluate_command(results['agent'], config)}")
 
 
@@ -87,24 +97,23 @@ def job(config: Config, progress: bool = False) -> dict[str, Any]:
     return train(name, config=own, progress=progress, **shared)
 
 
-def cautions(swept: Collection[str], configs: Sequence[Config]) -> list[str]:
-    """What a reader of this sweep could mistake."""
-    if "agent.delta" not in swept:
-        return []
-    of_cpo = [setup.config for setup in map(_setup, configs) if setup.name == "cpo"]
-    starts = sorted({config.delta_start for config in of_cpo if config.delta_start > config.delta})
-    if not starts:
-        return []
-    return [
-        f"This sweep varies only the last δ: the trust region starts at {' or '.join(f'{one:g}' for one in starts)} "
-        "and shrinks to agent.delta. Add agent.delta_start=0 to keep δ at agent.delta throughout."
-    ]
+def is_reusable(config: Config) -> bool:
+    """Whether this run has finished in its folder. Raises a ValueError if that holds the work of any other."""
+    out = Path(config.out)
+    if not out.is_dir():
+        return False
+    setup = _setup(config).as_started_in(out)
+    return reusable_results(out, setup, config.seed, setup.fingerprint(config.threads)) is not None
 
 
 def summarise(out: Path, jobs: Sequence[Job]) -> None:
     """End a sweep with its table and heat map."""
-    configs = [job.config for job in jobs if job.config]
-    sweep_summary.summarise(out, [_row(job) for job in jobs], cautions(jobs[0].choices, configs))
+    runs: dict[str, list[str]] = {}
+    for job in jobs:
+        for remark in [] if job.error else remarks(job.out, _setup(job.config).as_started_in(job.out)):
+            runs.setdefault(remark, []).append(job.out.name)
+    notes = [f"Run {', '.join(names)}: {remark}" for remark, names in runs.items()]
+    sweep_summary.summarise(out, [_row(job) for job in jobs], notes)
 
 
 def _row(job: Job) -> Row:

@@ -24,7 +24,8 @@ class Optimiser:
 
 @dataclass(frozen=True)
 class Base:
-    gamma: float = 0.9
+    gamma: float = 0.9  # the discount
+    hidden: tuple[int, ...] = ()  # replaced below
 
 @dataclass(frozen=True, kw_only=True)
 class Config(Base):
@@ -69,7 +70,8 @@ def test_the_help_shows_the_comments_and_the_inherited_fields(capsys):
     assert main(["train", "agent=./varied.py", "--help"]) == 0
     manual = capsys.readouterr().out
     assert "  steps: int  # how long it trains\n" in manual
-    assert "  gamma = 0.9" in manual
+    assert "  gamma: float = 0.9  # the discount\n" in manual
+    assert "replaced below" not in manual
 
 
 @pytest.mark.parametrize(

@@ -73,6 +73,9 @@ def test_a_benchmark_sweep_ends_with_a_table_and_resumes(capsys):
     ("line", "message"),
     [
         ("evaluate agent=mcp", "Did you mean 'mpc'"),
+        ("evaluate -m seed=0,1,2", "share 299 of 300 episodes, since episode i has the seed seed + i. For runs"),
+        ("evaluate -m seed=0,1,2", "sweep seed=0,300,600."),
+        ("benchmark -m seed=5,14 episodes=3,10", "sweep seed=5,15."),
         ("evaluate agent=mpc checkpoint=a", "checkpoint= goes with"),
         ("evaluate agent=apg checkpoint=missing", "missing"),
         ("evaluate renewable_factor=-1", "renewable_factor must be"),

@@ -3,13 +3,13 @@ import json
 import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import joblib
 import pytest
 import threadpoolctl
 
+from mgrestore_agents.training import Run
 from mgrestore_cli import train
 from mgrestore_cli.main import main
 from mgrestore_cli.sweep_plot import heat_map
@@ -93,21 +93,42 @@ def test_the_heat_map_averages_seeds_and_shows_a_failed_cell():
     rows = [row(*cell, seed, one) for cell, both in scores.items() for seed, one in enumerate(both)]
     figure = heat_map(rows, "A title.")
     axes = figure.axes[2]
-    assert figure.get_suptitle() == "A title. Mean over seeds."
+    assert figure.get_suptitle() == "A title. Interquartile mean over seeds."
     assert axes.images[0].colorbar.mappable.get_clim() == pytest.approx((0.2, 0.7))
     cells = {text.get_position(): text.get_text() for text in axes.texts}
     assert cells == {(0, 0): "0.200", (1, 0): "0.400", (0, 1): "failed", (1, 1): "0.700"}
     assert axes.get_xlabel() == "agent.delta"
 
 
-def test_a_process_that_is_killed_outright_resumes():
-    arguments = ["train", *CPO, "agent.episodes=40", "score_episodes=0"]
-    script = "import sys, mgrestore_agents.training.run as run, mgrestore_cli.main as cli"
-    script += "; run.SAVE_EVERY_SECONDS = 0; cli.main(sys.argv[1:])"
-    with subprocess.Popen([sys.executable, "-c", script, *arguments, "out=killed"]) as process:
-        while process.poll() is None and not list(Path().glob("killed/state/*.safetensors")):
-            time.sleep(0.01)
-        process.kill()
-    assert not Path("killed/results.json").exists()
-    assert main([*arguments, "out=killed"]) == main([*arguments, "out=whole"]) == 0
-    assert Path("killed/checkpoint.safetensors").read_bytes() == Path("whole/checkpoint.safetensors").read_bytes()
+def test_a_sweep_over_learners_needs_no_cpo_among_them():
+    keys = ["agent=ppo_lagrangian,apg", "agent.envs=8", "agent.hidden=[4]", "out=sweep", IN_PROCESS]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(train, "job", lambda config: {"training": {"seconds": config.agent["envs"]}})
+        assert main(["train", "-m", *keys]) == 0
+    assert [(row["agent"], row["seconds"]) for row in table("sweep/sweep.csv")] == [
+        ("ppo_lagrangian", "8"),
+        ("apg", "8"),
+    ]
+
+
+DIE_IN_THE_THIRD_EPISODE = """
+import os, sys
+from mgrestore_agents.training import run
+from mgrestore_cli.main import main
+
+log = run.Run.log
+run.Run.log = lambda self, step, **scalars: os._exit(9) if step == 2 else log(self, step, **scalars)
+run.SAVE_EVERY_SECONDS = 0
+main(sys.argv[1:])
+"""
+
+
+def test_a_process_that_is_killed_outright_resumes_where_it_was(monkeypatch):
+    arguments = ["train", "-m", *CPO[:1], *CPO[2:], "agent.episodes=4", "score_episodes=0", IN_PROCESS]
+    assert subprocess.run([sys.executable, "-c", DIE_IN_THE_THIRD_EPISODE, *arguments, "out=killed"]).returncode == 9
+    assert main([*arguments, "out=whole"]) == 0
+    played, log = [], Run.log
+    monkeypatch.setattr(Run, "log", lambda run, step, **scalars: played.append(step) or log(run, step, **scalars))
+    assert main([*arguments, "out=killed"]) == 0
+    assert played == [2, 3]
+    assert Path("killed/0/checkpoint.safetensors").read_bytes() == Path("whole/0/checkpoint.safetensors").read_bytes()
