@@ -9,7 +9,7 @@ step_hours: 1.0
 overrides: {}        # changes to the keys that are written, such as +overrides.turbines.fuel=500
 
 weather: null        # your .csv or .xlsx of wind, solar or demand; null is the bundled year of wind and solar
-wind: null           # its column of wind power; null finds it by name, none does without
+wind: null           # its column of wind power or speed; null finds it by name, none does without
 solar: null          # likewise
 demand: null         # likewise; the column becomes the profile of every load
 wind_forecast: null  # likewise
@@ -19,6 +19,10 @@ solar_file: null
 demand_file: null
 wind_forecast_file: null
 solar_forecast_file: null
+speed_unit: null     # of a column of wind speeds: m/s, km/h, mph or knots; null is the file's, none says it is power
+cut_in_m_s: null     # the wind speed at which the turbines start; null is 3
+rated_m_s: null      # the speed from which they give their rating; null is 12
+cut_out_m_s: null    # the speed above which they stop; null is 25
 gaps: null           # skip or refuse; null is skip, with a note, if there are any
 noise: null          # output is its column times a random factor within 1 +/- noise
 split: null          # none, {test_share:0.25} or {block_days:7,test_every:4}; null chooses by the length
@@ -26,9 +30,10 @@ split: null          # none, {test_share:0.25} or {block_days:7,test_every:4}; n
 files: {}            # the keys below for one separate file alone, such as files.solar.timezone=UTC
 
 # These describe every file of series.
-timezone: null       # the zone of its times, such as Europe/Berlin or UTC+1; needed if they follow daylight saving
+timezone: null       # the site's zone, such as Europe/Berlin or UTC+1; needed for daylight saving, and for times in UTC
+times_in: null       # the zone in which its times are written; null is the one that it states, or else timezone
 time: null           # its time column, or a list such as [Date,Hour]; null finds it, none takes the rows as they come
-time_marks: null     # start or end: which end of its row a time is; null goes by the header, or else start
+time_marks: null     # start or end: which end of its row a time is; null goes by the header and the times
 day_first: null      # true if 01/02/2024 is 1 February; needed only where the dates could be either
 row_hours: null      # hours per row or numbered period, where the file does not show it; null is step_hours
 start_date: null     # moves a separate file to start on this date, to line it up with the others

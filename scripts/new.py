@@ -16,7 +16,9 @@ from pathlib import Path
 
 from mgrestore_agents.files import write_atomically
 from mgrestore_cli.check import print_notes, summary
+from mgrestore_env.description.checks import counted
 from mgrestore_env.readers.proposal import Request, propose
+from mgrestore_env.readers.proposal.yaml_text import GUESSED
 from mgrestore_env.readers.text.files import locate
 
 
@@ -39,5 +41,7 @@ def run(config: Config) -> None:
     text, microgrid, remarks = propose(config)
     write_atomically(out, text)
     print("\n".join(summary(microgrid)))
+    if guesses := text.count(GUESSED):
+        remarks.append(f"Check the {counted(guesses, 'line')} of the file marked '{GUESSED}'.")
     print_notes([*microgrid.notes, *remarks])
     print(f"Wrote {out}. Next: mgrestore check microgrid={shlex.quote(str(out))}")

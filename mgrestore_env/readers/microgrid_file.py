@@ -16,7 +16,8 @@ from mgrestore_env.readers.networks import read_feeder
 from mgrestore_env.readers.networks.csv_network import bus_label
 from mgrestore_env.readers.overrides import Overrides, overridden
 from mgrestore_env.readers.series.plan import Column
-from mgrestore_env.readers.series.weather_section import SITE_KEYS, read_weather, section_with_path
+from mgrestore_env.readers.series.sites import SITE_KEYS
+from mgrestore_env.readers.series.weather_section import read_weather, section_with_path
 from mgrestore_env.readers.switching_notes import switching_notes
 from mgrestore_env.readers.text.entries import Entry
 from mgrestore_env.readers.text.files import at

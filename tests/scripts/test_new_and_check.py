@@ -88,7 +88,7 @@ def test_no_file_is_overwritten_unasked(folder, capsys):
     (folder / "my.yaml").write_text("mine")
     (folder / "network.png").write_text("mine")
     assert new() == main(["check", "out=."]) == 1
-    assert capsys.readouterr().err.count("overwrite=true") == 2
+    assert len(re.findall("overwrite(=| to )true", capsys.readouterr().err)) == 2
     assert new("overwrite=true", "steps=0") == new("overwrite=true", "network=nowhere") == 1
     assert new("overwrite=true", "out=our feeder/loads.csv") == 1
     assert (folder / "my.yaml").read_text() == (folder / "network.png").read_text() == "mine"

@@ -7,7 +7,9 @@ import numpy as np
 
 from mgrestore_env.description.checks import listing
 from mgrestore_env.errors import MicrogridError
+from mgrestore_env.readers.series.quantities import SPEED, names_power, quantity_of
 from mgrestore_env.readers.series.time_names import calendar_part, names_time
+from mgrestore_env.readers.text.numerals import UNSAVED_FORMULA
 from mgrestore_env.readers.text.table import Table, header_key, header_words
 
 # These are matched against a name's `header_key`, since exports often run their words together.
@@ -18,7 +20,7 @@ KIND_WORDS = {
 }
 _FORECAST = re.compile(r"forecast|fcst|dayahead|weekahead|intraday|predict\w{0,3}|prognos\w?|fc$")
 _NOT_POWER = re.compile(
-    r"speed|direction|gust|(?<!sy)ms$|mph|kmh|knots|zenith|azimuth|elevation|height|temperature|price|cost|eur(?!o)|usd"
+    r"speed|direction|(?<!au)gust|(?<!sy)ms$|zenith|azimuth|elevation|height|temperature|price|cost|eur(?!o)|usd"
     r"|capacity(?!factor)|installed|confidence|error|curtail|reactive|qload|[km]var|powerfactor"
 )
 _NOT_POWER_WORDS = {"q", "var", "id", "dir", "perc", "pct", "percent", "share", "flag", "index", "unnamed"}
@@ -27,7 +29,7 @@ _NUMERIC = re.compile(r"[-+]?[\d.,' ]*\d ?\w{0,3}")
 _SECOND_BEST = re.compile(r"(load|capacity)factor|radia|current")
 _FILLER = re.compile(
     r"mostrecent|actual|measured|upscaled|observed|realtime|metered|generation|aggregated|output|power|total"
-    r"|\d+(h|am|pm)(?=$|forecast)|[km]wh?"
+    r"|\d+(h|am|pm)(?=$|forecast)|[km]wh?|(ms|kmh|mph|knots)$"
 )
 
 
@@ -42,7 +44,7 @@ def kinds_of(name: str) -> set[str]:
 
 
 class Candidates:
-    """The columns of a table that may hold active power."""
+    """The columns of a table that may hold active power, or the wind's speed."""
 
     def __init__(self, table: Table, taken: set[str]) -> None:
         self.table = table
@@ -52,13 +54,26 @@ class Candidates:
     def names(self) -> list[str]:
         """Those that hold numbers, not all of them zero, and are not named as something else or already taken."""
         named = [(at, name) for at, name in enumerate(self.table.header) if self._may_be_power(name)]
-        return [name for column, name in named if self._has_values(column)]
+        return [name for column, name in named if not quantity_of(self.table, column) and self._has_values(column)]
+
+    @cached_property
+    def speeds(self) -> list[str]:
+        """Those that hold the wind's mean speed, and are not already taken."""
+        named = [(at, name) for at, name in enumerate(self.table.header) if quantity_of(self.table, at) == SPEED]
+        free = [(at, name) for at, name in named if header_key(name) not in self.taken and "gust" not in name.lower()]
+        return [name for column, name in free if self._has_values(column)]
+
+    def speed(self) -> str | None:
+        """The column of wind speed: a forecast only if there is no other."""
+        return self._only([name for name in self.speeds if not is_forecast(name)] or self.speeds, "wind")
 
     def output(self, kind: str, is_own_file: bool) -> str | None:
         """The column of a kind: a forecast only if there is no other. In a kind's own file any name will do."""
         found = [name for name in self.names if kinds_of(name) == {kind} and not _is_plant_s_use(name, kind)]
         if is_own_file and not found:
             found = [name for name in self.names if not kinds_of(name)]
+            if kind == "wind" and not any(map(names_power, found)):
+                found += self.speeds
         ranks = {name: (bool(_SECOND_BEST.search(header_key(name))), is_forecast(name)) for name in found}
         if kind == "demand":
             ranks = {name: rank for name, rank in ranks.items() if not rank[0]}
@@ -71,6 +86,10 @@ class Candidates:
         """The forecast that belongs to an output. One that names no kind does so only if the output `is_alone`."""
         allowed = [{kind}, set()] if is_alone or is_own_file else [{kind}]
         found = [name for name in self.names if kinds_of(name) in allowed and name != output]
+        if output and output in self.table.header and quantity_of(self.table, self.table.column(output)) == SPEED:
+            found = [name for name in self.speeds if name != output]
+        elif is_own_file and kind == "wind":
+            found = found or self.speeds
         forecasts = list(filter(is_forecast, found))
         if is_own_file and not forecasts:
             forecasts = found
@@ -116,7 +135,7 @@ class Candidates:
         except MicrogridError:
             # One bad cell must be refused by its row, and not make the column vanish.
             cells = self.table.texts(column)
-            return 2 * sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells) > len(cells)
+            return UNSAVED_FORMULA in cells or 2 * sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells) > len(cells)
 
 
 def _is_plant_s_use(name: str, kind: str) -> bool:

@@ -4,12 +4,14 @@ from dataclasses import KW_ONLY, asdict, dataclass, field
 from typing import Any
 
 from mgrestore_env.description.checks import MAX_STEPS, positive, whole
+from mgrestore_env.readers.series.power_curve import SPEED_KEYS
 
 KINDS = ("wind", "solar", "demand")
 ROLES = (*KINDS, "wind_forecast", "solar_forecast")
 _NEED_WEATHER = (
     *ROLES,
     *("sheet", "where", "decimal", "time", "time_marks", "timezone", "day_first", "row_hours", "start_date"),
+    *("times_in", "speed_unit", *SPEED_KEYS),
 )
 
 
@@ -27,6 +29,7 @@ class FileKeys:
     day_first: bool | None = None
     row_hours: float | None = None
     start_date: str | None = None
+    times_in: str | None = None
 
 
 @dataclass
@@ -73,6 +76,11 @@ class Request:
     time: Any = None
     time_marks: str | None = None
     start_date: str | None = None
+    times_in: str | None = None
+    speed_unit: str | None = None
+    cut_in_m_s: float | None = None
+    rated_m_s: float | None = None
+    cut_out_m_s: float | None = None
     gaps: str | None = None
     noise: float | None = None
     split: Any = None

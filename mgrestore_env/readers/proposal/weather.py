@@ -10,10 +10,15 @@ from mgrestore_env.description.checks import listing
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.overrides import as_node
 from mgrestore_env.readers.proposal.columns import KIND_WORDS, Candidates, is_forecast, kinds_of
+from mgrestore_env.readers.proposal.findings import curve_keys, with_findings
 from mgrestore_env.readers.proposal.request import KINDS, ROLES, Request
+from mgrestore_env.readers.proposal.yaml_text import guessed
 from mgrestore_env.readers.series.alignment import aligned
 from mgrestore_env.readers.series.conversion import OVERSHOOT
+from mgrestore_env.readers.series.daylight import sun_at_night
+from mgrestore_env.readers.series.plan import Column
 from mgrestore_env.readers.series.series_file import FILE_KEYS, SeriesFile, advising, numbers_in
+from mgrestore_env.readers.series.sites import speed_units
 from mgrestore_env.readers.series.timeline import Series
 from mgrestore_env.readers.series.weather_section import weather_files
 from mgrestore_env.readers.text.entries import Entry
@@ -35,11 +40,6 @@ class ProposedWeather(NamedTuple):
     unused: list[str]
 
 
-class _Choice(NamedTuple):
-    file: str
-    column: str
-
-
 def propose_weather(request: Request) -> ProposedWeather:
     """The user's columns, found by their names unless the request gives them; or the bundled recorded weather."""
     hours = request.steps * request.step_hours
@@ -57,10 +57,15 @@ def propose_weather(request: Request) -> ProposedWeather:
     in_use = [file for name, file in files.items() if any(choice.file == name for choice in chosen.values())]
     series = {}
     for file in in_use:
-        columns = [choice.column for choice in chosen.values() if choice.file == file.name]
+        columns = [choice.name for choice in chosen.values() if choice.file == file.name]
         series[file.name] = file.placed(candidates[file.name].table, columns, [])
+    section = with_findings(section, series)
     series = aligned(in_use, series, [])
-    of_kind = {kind: keys for kind in KINDS if (keys := _keys_of(kind, chosen, series))}
+    for role in ("solar", "solar_forecast"):
+        choice = chosen.get(role)
+        if choice and (fault := sun_at_night(choice, series, request.step_hours)):
+            raise MicrogridError(fault)
+    of_kind = {kind: keys for kind in KINDS if (keys := _keys_of(kind, request, chosen, series))}
     has_gaps, usable_hours = _coverage(chosen, series, request.step_hours)
     if usable_hours < 24 * math.ceil(hours / 24) + hours:
         of_kind = {kind: _as_shape(keys) for kind, keys in of_kind.items()}
@@ -91,21 +96,27 @@ def _file_of(role: str, request: Request) -> str:
     return next((name for name in (role, role.removesuffix("_forecast")) if name in request.paths), "")
 
 
-def _choose(request: Request, candidates: dict[str, Candidates]) -> dict[str, _Choice]:
+def _choose(request: Request, candidates: dict[str, Candidates]) -> dict[str, Column]:
     """The column of each role that has one. All open questions are asked at once."""
-    chosen: dict[str, _Choice] = {}
+    chosen: dict[str, Column] = {}
     questions, undecided = [], set()
     for role in ROLES:
         if role.removesuffix("_forecast") in undecided:
             continue
         try:
             if column := _column(role, request, candidates, chosen):
-                chosen[role] = _Choice(_file_of(role, request), column)
+                chosen[role] = Column(column, file=_file_of(role, request))
         except MicrogridError as error:
             questions.append(str(error))
             undecided.add(role)
     if questions:
         raise MicrogridError(" ".join(questions))
+    # Exports of solar and demand often list the wind's speed in passing, so it is taken only from an idle file.
+    is_idle = "" in candidates and all(choice.file for choice in chosen.values())
+    if is_idle and "wind" not in chosen and request.wind is None and (speed := candidates[""].speed()):
+        chosen["wind"] = Column(speed)
+        if forecast := _column("wind_forecast", request, candidates, chosen):
+            chosen["wind_forecast"] = Column(forecast, file=_file_of("wind_forecast", request))
     if not chosen:
         found = candidates[""]
         names = listing([f"'{name}'" for name in found.names or found.table.header], 20)
@@ -116,7 +127,7 @@ def _choose(request: Request, candidates: dict[str, Candidates]) -> dict[str, _C
     return chosen
 
 
-def _column(role: str, request: Request, candidates: dict[str, Candidates], chosen: dict[str, _Choice]) -> str | None:
+def _column(role: str, request: Request, candidates: dict[str, Candidates], chosen: dict[str, Column]) -> str | None:
     given, file, kind = getattr(request, role), _file_of(role, request), role.removesuffix("_forecast")
     if given is not None and given.lower() == "none":
         return None
@@ -128,50 +139,58 @@ def _column(role: str, request: Request, candidates: dict[str, Candidates], chos
     if given is not None:
         return found.table.header[found.table.column(given)]
     if role == kind:
-        return found.output(kind, is_own_file=file == role)
-    output = chosen[kind].column if kind in chosen else None
+        name = found.output(kind, is_own_file=file == role)
+        is_plain = name is None or kinds_of(name) or name in found.speeds
+        return name if is_plain else guessed(name, f"no other column of the file may be {kind}")
+    output = chosen[kind].name if kind in chosen else None
     if file != role and (output is None or is_forecast(output)):
         return None
     is_alone = all(choice.file != file for other, choice in chosen.items() if other != kind)
     return found.forecast(kind, output, is_alone, is_own_file=file == role)
 
 
-def _keys_of(kind: str, chosen: dict[str, _Choice], series: dict[str, Series]) -> Keys:
+def _keys_of(kind: str, request: Request, chosen: dict[str, Column], series: dict[str, Series]) -> Keys:
     """A column's peak is its rating, unless it already holds shares."""
     output, forecast = chosen.get(kind), chosen.get(f"{kind}_forecast")
-    if kind != "demand" and output and not forecast and is_forecast(output.column):
+    if kind != "demand" and output and not forecast and is_forecast(output.name):
         output, forecast = None, output
     columns = {"profile" if kind == "demand" else "output": output, "forecast": forecast}
     choices = {key: choice for key, choice in columns.items() if choice}
     if not choices:
         return {}
+    stated_unit = request.speed_unit if kind == "wind" else None
+    units = speed_units(list(choices.values()), kind, stated_unit, series) if kind != "demand" else {}
     peak = 0.0
-    for choice in choices.values():
+    for choice in (choice for choice in choices.values() if choice not in units):
         with advising(choice.file, []):
-            values = numbers_in(series[choice.file].table, choice.column)
+            values = numbers_in(series[choice.file].table, choice.name)
         peak = max(peak, float(values[np.isfinite(values)].max(initial=0)))
     first, last = (list(choices.values())[end].file for end in (0, -1))
     keys: Keys = {"file": first} if first else {}
-    keys |= {key: choice.column for key, choice in choices.items()} | ({"forecast_file": last} if last != first else {})
-    return keys | {"full_scale": peak if peak > (2 if kind == "demand" else 1 + OVERSHOOT) else 1.0}
+    keys |= {key: choice.name for key, choice in choices.items()} | ({"forecast_file": last} if last != first else {})
+    if peak > (2 if kind == "demand" else 1 + OVERSHOOT):
+        keys["full_scale"] = guessed(peak, "its peak")
+    elif peak or not units:
+        keys["full_scale"] = guessed(1, "it holds shares")
+    return keys | (curve_keys(next(iter(choices.values())), units, request) if kind == "wind" else {})
 
 
-def _coverage(chosen: dict[str, _Choice], series: dict[str, Series], step_hours: float) -> tuple[bool, float]:
+def _coverage(chosen: dict[str, Column], series: dict[str, Series], step_hours: float) -> tuple[bool, float]:
     """Whether the columns have gaps, and the hours in which none has."""
     has_gaps, steps = False, []
     for choice in chosen.values():
         table, timeline = series[choice.file]
-        grid = timeline.on_grid(numbers_in(table, choice.column))
+        grid = timeline.on_grid(numbers_in(table, choice.name))
         has_gaps |= bool((np.isnan(grid) & timeline.in_window).any())
         steps.append(timeline.per_step(grid, step_hours))
     return has_gaps, int((~np.isnan(steps).any(axis=0)).sum()) * step_hours
 
 
-def _unused(request: Request, candidates: dict[str, Candidates], chosen: dict[str, _Choice]) -> list[str]:
+def _unused(request: Request, candidates: dict[str, Candidates], chosen: dict[str, Column]) -> list[str]:
     """Columns of a kind that has none, and forecasts, if a site has none."""
     open_roles = [role for role in ROLES if role not in chosen and getattr(request, role) is None]
     lacks_forecast = any(role.removesuffix("_forecast") in chosen for role in open_roles)
-    used = {choice.column for choice in chosen.values()}
+    used = {choice.name for choice in chosen.values()}
     names = dict.fromkeys(name for found in candidates.values() for name in found.table.header if name not in used)
     return [
         name

@@ -7,6 +7,7 @@ from typing import Any
 
 Keys = dict[str, Any]
 
+GUESSED = "guessed:"
 SOURCE_SECTIONS = ("turbines", "storage", "renewables")
 _COMMENTS = {
     "substation": "the root of the tree; it supplies nothing once the microgrid is an island",
@@ -30,10 +31,30 @@ _COMMENTS = {
     "forecast": "the weather's column that the agent sees",
     "full_scale": "the column's value that stands for 100%",
     "file": "one of the weather's `files`",
+    "speed_unit": "the column holds wind speeds, which become power through the curve below",
+    "cut_in_m_s": "the turbine starts at this speed",
+    "rated_m_s": "it gives p_max_kw from this speed",
+    "cut_out_m_s": "it stops in a storm above this speed",
+    "time": "the columns that give each row's time",
+    "time_marks": "which end of its row a time is",
+    "times_in": "the zone in which the file's times are written",
     "gaps": "skip keeps episodes clear of gaps in the weather",
     "noise": "output is its column times a random factor within 1 ± noise",
     "split": "the rows held out for testing",
 }
+
+
+class Guess(str):
+    """A value that no file states. Being text, it keeps its reason through overrides, unless one replaces it."""
+
+    reason: str
+
+
+def guessed(value: Any, reason: str) -> Guess:
+    """The value, marked so that its line says why it was chosen."""
+    guess = Guess(value if isinstance(value, str) else scalar(value))
+    guess.reason = reason
+    return guess
 
 
 def as_yaml(document: Keys, origins: dict[str, list[str]], loaded_bus: str) -> list[str]:
@@ -58,10 +79,14 @@ def _pairs(keys: Keys, indent: str) -> list[str]:
     lines = []
     for key, value in keys.items():
         if key == "files" and value:
-            lines += [f"{indent}files:", *(f"{indent}  {scalar(name)}: {scalar(file)}" for name, file in value.items())]
+            lines.append(f"{indent}files:")
+            for name, file in value.items():
+                own = file if isinstance(file, dict) else {"path": file}
+                lines += [f"{indent}  {scalar(name)}:", *_pairs(own, f"{indent}    ")]
         elif value is not None:
             pair = f"{indent}{key}: {scalar(value)}"
-            lines.append(f"{pair:<27}  # {_COMMENTS[key]}" if key in _COMMENTS else pair)
+            remarks = [_COMMENTS.get(key), f"{GUESSED} {value.reason}" if isinstance(value, Guess) else None]
+            lines.append(f"{pair:<27}  # {'; '.join(filter(None, remarks))}" if any(remarks) else pair)
     return lines
 
 

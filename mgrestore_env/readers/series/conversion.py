@@ -7,6 +7,7 @@ from mgrestore_env.description.checks import counted, listing
 from mgrestore_env.description.weather import Weather
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.series.plan import Column, WeatherPlan
+from mgrestore_env.readers.series.power_curve import M_S_PER_UNIT, MAX_SPEED_M_S, PowerCurve
 from mgrestore_env.readers.series.series_file import advising, numbers_in
 from mgrestore_env.readers.series.timeline import MAX_ROWS, Series, Timeline
 from mgrestore_env.readers.text.table import Table
@@ -91,6 +92,8 @@ def _scaled(table: Table, column: Column, high: float, notes: list[str]) -> Arra
     written = numbers_in(table, column.name)
     if np.isnan(written).all():
         raise MicrogridError(f"{table.path}: the column '{column.name}' is empty. Choose another.")
+    if column.curve:
+        return _through_curve(table, position, written, column.curve)
     with np.errstate(over="ignore"):
         values = written / column.full_scale
     if (wrong := (values < -OVERSHOOT) | (values > high + OVERSHOOT)).any():
@@ -102,6 +105,18 @@ def _scaled(table: Table, column: Column, high: float, notes: list[str]) -> Arra
     if clipped := int(((values < 0) | (values > high)).sum()):
         notes.append(f"'{column.name}' has {counted(clipped, 'value')} just outside its range, clipped to it.")
     return values.clip(0, high)
+
+
+def _through_curve(table: Table, position: int, written: Array, curve: PowerCurve) -> Array:
+    """Each row passes the curve before rows are averaged, since the curve is far from linear."""
+    speed_m_s = written * M_S_PER_UNIT[curve.speed_unit]
+    if (wrong := (speed_m_s < 0) | (speed_m_s > MAX_SPEED_M_S)).any():
+        row = int(wrong.argmax())
+        raise MicrogridError(
+            f"{table.place(row, position)}: {written[row]:g} {curve.speed_unit} is not a wind speed. "
+            "Leave a missing value blank, or correct `speed_unit`, which is none for a column of power."
+        )
+    return curve.share(speed_m_s)
 
 
 def _describe_gaps(table: Table, timeline: Timeline, grids: dict[Column, Array]) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from mgrestore_env.arrays import Array
 from mgrestore_env.description.checks import counted
 from mgrestore_env.errors import MicrogridError
-from mgrestore_env.readers.series.clock import Clock
+from mgrestore_env.readers.series.clock import Clock, Findings
 from mgrestore_env.readers.series.time_names import HOUR_WORDS, header_marks
 from mgrestore_env.readers.series.timeline import Timeline, evened, find_slots
 from mgrestore_env.readers.text.table import Table, header_key, header_words
@@ -28,7 +28,7 @@ def untimed(table: Table, clock: Clock, notes: list[str]) -> Timeline:
     blanks = f", leaving out {counted(skipped, 'blank row')}" if skipped else ""
     notes.append(f"{table.path.name} has no time column; its rows follow each other from midnight{blanks}.")
     slot, hours = np.arange(len(table.rows)), clock.row_hours or clock.step_hours
-    return Timeline(slot, hours, 3600 * slot * hours, "undated")
+    return Timeline(slot, hours, 3600 * slot * hours, "undated", findings=Findings(guessed_row_hours=hours))
 
 
 def numbered(table: Table, column: int, numbers: Array, clock: Clock, notes: list[str]) -> Timeline:
@@ -45,10 +45,14 @@ def numbered(table: Table, column: int, numbers: Array, clock: Clock, notes: lis
     start = unit * numbers.min()
     # Hours from 1 to 24, or to 8760, can only be counted by their ends.
     fills_days = unit > 0 and abs(start - 3600 * hours) < 2 and unit * numbers.max() % 86400 == 0
-    if unit and (clock.time_marks or header_marks(name) or ("end" if fills_days else "start")) == "end":
+    marks = clock.time_marks or header_marks(name) or ("end" if fills_days else "start")
+    if unit and marks == "end":
         start -= 3600 * hours
         notes.append(f"{table.path.name}: '{name}' counts to the end of each row; `time_marks` can change that.")
-    return Timeline(slot, hours, 3600 * slot * hours + start, "undated")
+    findings = Findings(marks=marks, marks_are_guessed=not header_marks(name))
+    if not unit:
+        findings = Findings(guessed_row_hours=hours)
+    return Timeline(slot, hours, 3600 * slot * hours + start, "undated", findings=findings)
 
 
 def _check_steps(table: Table, column: int, spacing: float, step_hours: float) -> None:

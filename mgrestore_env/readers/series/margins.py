@@ -1,6 +1,7 @@
 """What stands around a table of series and is no part of it: titles, comments, units, totals and legends."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from mgrestore_env.description.checks import listing
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.series.timestamps import looks_like_a_time
 from mgrestore_env.readers.text.cells import Row, Sheet
+from mgrestore_env.readers.text.numerals import UNSAVED_ADVICE, UNSAVED_FORMULA
 from mgrestore_env.readers.text.table import MISSING, Table, as_table, holds_no_data
 
 _NUMBER = re.compile(r"[+\-−]?[\d.,' \u00a0\u202f]*\d[.,]?(e[+-]?\d+)? ?%?", re.IGNORECASE)
@@ -36,6 +38,7 @@ def trimmed(sheet: Sheet, notes: list[str]) -> Table:
     skipped["comments"] = [row for row in empty if "".join(row.cells).strip()]
     rows = _without([row for row in sheet.below if row.cells != sheet.header], empty)
     body = _Body(len(sheet.header), _time_column(rows))
+    _check_saved(sheet, rows, body)
     others = [row for row in _without(unusual, empty) if row.cells != sheet.header]
     skipped["totals"] = [row for row in others if _is_summary(row.cells, body)]
     rows = _without(rows, skipped["totals"])
@@ -49,7 +52,17 @@ def trimmed(sheet: Sheet, notes: list[str]) -> Table:
         raise MicrogridError(f"{sheet.path}: there are no rows below the header. Is the file cut short?")
     if said := [f"{_spans(found)} ({what})" for what, found in skipped.items() if found]:
         notes.append(f"{sheet.path.name}: skipped {', '.join(said)}.")
-    return as_table(sheet, rows)
+    remarks = [
+        cell.strip() for row in (*skipped["above the header"], *skipped["below the table"]) for cell in row.cells
+    ]
+    return replace(as_table(sheet, rows), unit_rows=[row.cells for row in skipped["units"]], remarks=remarks)
+
+
+def _check_saved(sheet: Sheet, rows: list[Row], body: _Body) -> None:
+    """Rows whose time is a formula with no value would pass for a legend."""
+    for row in rows if body.time is not None else ():
+        if row.cells[body.time :][:1] == [UNSAVED_FORMULA]:
+            raise MicrogridError(f"{sheet.path}, row {row.number}: {UNSAVED_ADVICE}")
 
 
 def _without(rows: list[Row], unwanted: list[Row]) -> list[Row]:

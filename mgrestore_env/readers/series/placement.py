@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from datetime import timezone
+from datetime import timezone, tzinfo
 
 from mgrestore_env.arrays import Array
 from mgrestore_env.description.checks import counted
@@ -12,21 +12,25 @@ from mgrestore_env.readers.series.counters import numbered, untimed
 from mgrestore_env.readers.series.dates import with_years
 from mgrestore_env.readers.series.reading import TimeReading
 from mgrestore_env.readers.series.row_times import counter_of, read_stamps
-from mgrestore_env.readers.series.time_columns import TimeColumns, find_time_columns, named_time_columns
+from mgrestore_env.readers.series.time_columns import TimeColumns, find_time_columns, named_time_columns, names_of
 from mgrestore_env.readers.series.timeline import Series
 from mgrestore_env.readers.series.timestamps import Stamps
-from mgrestore_env.readers.series.zones import clock_seconds, standard_time, zone_in
+from mgrestore_env.readers.series.zones import clock_seconds, standard_time, zone_in, zone_stated
 from mgrestore_env.readers.text.table import Table
 
 
 def place_rows(table: Table, clock: Clock, values: Collection[int], notes: list[str]) -> Series:
     """`values` are the columns in use. The result lacks the blank rows of an hour that the clocks skip."""
     columns = find_time_columns(table, values) if clock.columns is None else named_time_columns(table, clock.columns)
+    names = names_of(table, columns)
     if not columns.all:
-        return Series(table, untimed(table, clock, notes))
+        return Series(table, untimed(table, clock, notes)).finding(columns=names)
     if (numbers := counter_of(table, columns)) is not None:
-        return Series(table, numbered(table, columns.all[0], numbers, clock, notes))
-    series = _reading(table, columns, clock, values, notes).placed(notes)
+        return Series(table, numbered(table, columns.all[0], numbers, clock, notes)).finding(columns=names)
+    label, remarked = _zones_of(table, columns, clock)
+    # Without `timezone` no other file has a zone either, and all are lined up as they are written.
+    reading = _reading(table, columns, clock, label or (clock.zone and remarked), values, notes)
+    series = reading.placed(notes).finding(columns=names, zone=label or remarked)
     if left_out := len(table.rows) - len(series.table.rows):
         notes.append(f"{table.path.name}: skipped {counted(left_out, 'blank row')} in hours that the clocks skip.")
     if clock.row_hours and abs(clock.row_hours - series.timeline.slot_hours) * 3600 > 1:
@@ -36,15 +40,28 @@ def place_rows(table: Table, clock: Clock, values: Collection[int], notes: list[
     return series
 
 
-def _reading(
-    table: Table, columns: TimeColumns, clock: Clock, values: Collection[int], notes: list[str]
-) -> TimeReading:
+def _zones_of(table: Table, columns: TimeColumns, clock: Clock) -> tuple[tzinfo | None, tzinfo | None]:
+    """The zone with which the time's columns are labelled, and the one that the text around the table gives."""
+    if clock.zone_is_stated:
+        return clock.zone, None
+
+    def beyond_doubt(zone: tzinfo | None) -> tzinfo | None:
+        """A label such as UTC+1 often stands for the whole of `timezone`, summer too."""
+        return None if clock.zone and isinstance(zone, timezone) and zone != timezone.utc else zone
+
     main = (columns.clock or columns.date)[0]
-    label = zone_in(" ".join(table.header[column] for column in columns.all))
-    if clock.zone and isinstance(label, timezone) and label != timezone.utc:
-        label = None  # "UTC+1" often stands for the whole zone, summer too
+    names = " ".join(table.header[column] for column in columns.all)
+    label = beyond_doubt(zone_in(names))
     if "/" in (ending := table.rows[0][main].strip()[-11:]):
         label = label or zone_in(ending)
+    remarked = None if "local" in names.lower() else zone_stated([*table.units_of(main), *table.remarks])
+    return label, beyond_doubt(remarked)
+
+
+def _reading(
+    table: Table, columns: TimeColumns, clock: Clock, label: tzinfo | None, values: Collection[int], notes: list[str]
+) -> TimeReading:
+    main = (columns.clock or columns.date)[0]
     written = replace(clock, zone=label or clock.zone)
     stamps = _as_one_year(read_stamps(table, columns, written), table, notes)
     ahead = None

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from mgrestore_env.readers.series.power_curve import PowerCurve
+
 
 class Column(NamedTuple):
     """A column, and the value in it that stands for the rating or for nominal demand."""
@@ -10,11 +12,13 @@ class Column(NamedTuple):
     name: str
     full_scale: float = 1.0
     file: str = ""  # its name under `weather.files`
+    curve: PowerCurve | None = None  # for wind speeds, in place of `full_scale`
 
 
 class Site(NamedTuple):
     """The columns of a renewable. A fixed shape is both its output and its forecast."""
 
+    kind: str
     output: Column
     forecast: Column | None
     persistence: float

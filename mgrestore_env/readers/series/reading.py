@@ -37,17 +37,18 @@ class TimeReading:
         if self.stamps.marks == "end":
             if not self.clock.time_marks:
                 notes.append(f"{name} mark the end of each row; `time_marks` can change that.")
-            return self._by_ends()
+            return self._by_ends().finding(marks="end")
+        if self.stamps.marks is None and _runs_to_midnight(self.stamps.times):
+            notes.append(f"{name} run to midnight, so they mark the end of each row; `time_marks` can change that.")
+            return self._by_ends().finding(marks="end", marks_are_guessed=True)
         try:
             series = self._series(self.stamps.times)
         except MicrogridError:
             if self.stamps.marks is None and (by_ends := self._across_a_change()):
                 notes.append(f"{name} mark the end of each row, as the change of the clocks shows.")
-                return by_ends
+                return by_ends.finding(marks="end")
             raise
-        if self.stamps.marks is None and _runs_to_midnight(series.timeline):
-            notes.append(f"{name} run to midnight, and are read as starts. If they are ends, set `time_marks` to end.")
-        return series
+        return series.finding(marks=self.stamps.marks or "start", marks_are_guessed=self.stamps.marks is None)
 
     def _across_a_change(self) -> Series | None:
         """The times as ends, if the rows then run without a gap through a change of the clocks."""
@@ -126,7 +127,7 @@ class TimeReading:
         return _DAYLIGHT_SAVING if at_night and not is_zoned and self.stamps.calendar == "dated" else _DELETE
 
 
-def _runs_to_midnight(timeline: Timeline) -> bool:
-    """Whether the times run from one interval after midnight to a midnight, as ends of whole days do."""
-    length = timeline.slot_hours * 3600
-    return timeline.start_local % 86400 == length and timeline.slots * length % 86400 == 0
+def _runs_to_midnight(times: list[datetime]) -> bool:
+    """Whether the times, as written, run from one interval after midnight to a midnight, as ends of whole days do."""
+    seconds = clock_seconds(times)
+    return bool(seconds.max() % 86400 == 0 and seconds.min() % 86400 == usual_interval(seconds, np.inf))

@@ -23,7 +23,7 @@ from mgrestore_env.readers.text.workbook import is_workbook, read_workbook
 
 FILE_KEYS = (
     *("encoding", "sheet", "where", "decimal"),
-    *("time", "time_marks", "timezone", "day_first", "row_hours", "start_date"),
+    *("time", "time_marks", "timezone", "times_in", "day_first", "row_hours", "start_date"),
 )
 _ADVISED_KEY = re.compile(f"`({'|'.join(FILE_KEYS)})`")
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -48,6 +48,11 @@ class SeriesFile:
         def in_header(name: str) -> bool:
             return bool(expected(header_key(name))) or names_time(name) or name in (self.clock.columns or ())
 
+        if self.path.suffix.lower() == ".epw":
+            raise MicrogridError(
+                f"{self.path}: EnergyPlus weather (EPW) files are not read. Save the rows of data as CSV, under a "
+                "header that names column 1 Year, 2 Month, 3 Day, 4 Hour, 14 Solar and 22 Wind speed (m/s)."
+            )
         with advising(self.name, notes):
             if is_workbook(self.path):
                 sheet = read_workbook(self.path, in_header, MAX_ROWS, self.sheet, notes)
@@ -105,10 +110,12 @@ def series_file(name: str, path: Path, own: Entry, section: Entry, step_hours: f
     """The file that the keys of `own` describe. Those of `section` serve where it has none."""
     keys = {key: own[key] or section[key] for key in FILE_KEYS}
     columns = tuple(item.text() for item in keys["time"].items())
+    times_in = _zone(own["times_in"] if own["timezone"] else keys["times_in"])  # a file's own zone comes first
     clock = Clock(
         step_hours,
         columns=() if [column.lower() for column in columns] == ["none"] else columns or None,
-        zone=_zone(keys["timezone"]),
+        zone=times_in or _zone(keys["timezone"]),
+        zone_is_stated=times_in is not None,
         local_zone=_zone(section["timezone"]) or _zone(keys["timezone"]),
         time_marks=_MARKS[keys["time_marks"].choice(tuple(_MARKS))] if keys["time_marks"] else None,
         day_first=keys["day_first"].flag() if keys["day_first"] else None,

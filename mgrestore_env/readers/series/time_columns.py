@@ -35,12 +35,24 @@ class TimeColumns(NamedTuple):
 
 
 def named_time_columns(table: Table, names: tuple[str, ...]) -> TimeColumns:
-    """The columns that the user lists, from the largest unit to the smallest."""
+    """The columns that the user lists, from the largest unit to the smallest; or one in UTC and one in local time."""
     positions = tuple(table.column(name) for name in names)
+    sample = table.subset(range(min(len(table.rows), SAMPLE_ROWS)))
+    if len(positions) == 2 and all(SampleColumn(sample, position).holds_stamps for position in positions):
+        return TimeColumns(positions[:1], local=positions[1])
     dates = _date_columns(SampleColumn(table, positions[0]), len(positions)) if len(positions) > 1 else 1
     if len(positions) > dates + 3:
         raise MicrogridError(f"{table.path}: `time` lists {len(names)} columns, which is more than a time has parts.")
     return TimeColumns(positions[:dates], positions[dates : dates + 2])
+
+
+def names_of(table: Table, columns: TimeColumns) -> tuple[str, ...] | None:
+    """The names that give these columns when they are listed, if there are any."""
+    positions = columns.all if columns.local is None else (*columns.all, columns.local)
+    names = tuple(table.header[position] for position in positions)
+    if not all(name and table.header.count(name) == 1 for name in names):
+        return None
+    return names if len(names) < 2 or named_time_columns(table, names) == columns else None
 
 
 def _date_columns(first: SampleColumn, listed: int) -> int:

@@ -1,13 +1,14 @@
 """Where each row of a time series lies on a regular grid, and the way from that grid to the microgrid's steps."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mgrestore_env.arrays import Array
 from mgrestore_env.description.checks import listing
 from mgrestore_env.errors import MicrogridError
+from mgrestore_env.readers.series.clock import Findings
 from mgrestore_env.readers.series.dates import Calendar
 from mgrestore_env.readers.series.time_names import names_time
 from mgrestore_env.readers.text.table import Table
@@ -26,6 +27,7 @@ class Timeline:
     start_utc: float | None = None  # of the first slot, in seconds since 1970; None if the zone is not known
     hint: str = ""  # a likely cause of a gap
     window: tuple[float, float] | None = None  # the slots at which the steps start and end, if not all are used
+    findings: Findings = field(default_factory=Findings)
 
     @property
     def slots(self) -> int:
@@ -90,6 +92,10 @@ class Series(NamedTuple):
 
     table: Table
     timeline: Timeline
+
+    def finding(self, **found: Any) -> "Series":
+        """The series with more `Findings`."""
+        return Series(self.table, replace(self.timeline, findings=self.timeline.findings._replace(**found)))
 
 
 def evened(seconds: float) -> float:

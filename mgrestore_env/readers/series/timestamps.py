@@ -23,7 +23,7 @@ from mgrestore_env.readers.series.dates import (
     Place,
     read_days,
 )
-from mgrestore_env.readers.series.zones import OFFSET, fixed_offset, labelled_zone
+from mgrestore_env.readers.series.zones import OFFSET, fixed_offset, labelled_zone, zone_in
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
 _CLOCK = re.compile(
@@ -117,7 +117,7 @@ def _start(cell: str) -> str:
     if not (found := _INTERVAL.fullmatch(cell[:200])):
         return cell
     start = found["start"]
-    shared = re.search(rf"(?i)\(?(utc|gmt|z)\)?$|\(?(utc|gmt)?{OFFSET}\)?$", found["end"])
+    shared = re.search(rf"(?i)\(?(utc|gmt|z)\)?$|\(?(utc|(etc/)?gmt)?{OFFSET}\)?$", found["end"])
     return f"{start} {shared[0]}" if shared and re.search(r"(?i)(?<![+-]\d\d)(:\d\d|m\.?)$", start) else start
 
 
@@ -199,7 +199,7 @@ def _split(cell: str, home: tzinfo | None) -> _Parts:
         hour = hour % 12 + 12 * (found["half"][0] in "pP")
     zone = None
     if found["sign"]:
-        zone = fixed_offset(found)
+        zone = zone_in(found[0]) if (found["label"] or "").lower() == "etc/gmt" else fixed_offset(found)
     elif found["label"]:
         zone = labelled_zone(found["label"], home)
     day = re.sub(r"( at|[T ,_-])+$", "", cell[: found.start()])

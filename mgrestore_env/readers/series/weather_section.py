@@ -1,25 +1,27 @@
-"""The `weather` section of a microgrid file, and the keys of a renewable that name its columns."""
+"""The `weather` section of a microgrid file."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from mgrestore_env.description.checks import listing, suggestion
 from mgrestore_env.description.weather import Weather
 from mgrestore_env.readers.series.alignment import aligned
 from mgrestore_env.readers.series.conversion import build_weather, constant_weather
-from mgrestore_env.readers.series.plan import Column, Site, Split, WeatherPlan
+from mgrestore_env.readers.series.daylight import sun_at_night
+from mgrestore_env.readers.series.plan import Column, Split, WeatherPlan
 from mgrestore_env.readers.series.series_file import FILE_KEYS, SeriesFile, series_file
+from mgrestore_env.readers.series.sites import read_site, with_curves
 from mgrestore_env.readers.series.timeline import MAX_ROWS, Series
 from mgrestore_env.readers.text.entries import Entry
 from mgrestore_env.readers.text.table import header_key
 
-SITE_KEYS = ("output", "forecast", "full_scale", "persistence", "file", "forecast_file")
 SECTION_KEYS = ("path", "files", *FILE_KEYS, "gaps", "noise", "split")
-_HOURLY_PERSISTENCE = {"wind": 0.9, "solar": 0.5}
 
 
 def read_weather(file: Entry, profiles: dict[str, Column], steps: int, step_hours: float, notes: list[str]) -> Weather:
     """The series that the file's renewables and loads name."""
-    sites = [_site(entry, step_hours) for entry in file["renewables"].items()]
+    entries = file["renewables"].items()
+    sites = [read_site(entry, step_hours) for entry in entries]
     if not (file["weather"] or sites or profiles):
         return constant_weather(steps, step_hours)
     section, files = weather_files(file["weather"], step_hours)
@@ -34,8 +36,12 @@ def read_weather(file: Entry, profiles: dict[str, Column], steps: int, step_hour
             raise section.error(f"there is no `path`, so '{column.name}' needs a `file`: {listing(list(files))}.")
     in_use = [files[name] for name in files if any(column.file == name for column in plan.columns)]
     in_use = in_use or list(files.values())[:1]
-    series = {source.name: _read(source, plan, notes) for source in in_use}
-    return build_weather(aligned(in_use, series, notes), plan, notes)
+    series = aligned(in_use, {source.name: _read(source, plan, notes) for source in in_use}, notes)
+    sites = [with_curves(site, entry, series, notes) for site, entry in zip(sites, entries, strict=True)]
+    weather = build_weather(series, replace(plan, sites=sites), notes)
+    solar = dict.fromkeys(site.output for site in sites if site.kind == "solar")
+    notes += filter(None, (sun_at_night(column, series, step_hours) for column in solar))
+    return weather
 
 
 def weather_files(entry: Entry, step_hours: float) -> tuple[Entry, dict[str, SeriesFile]]:
@@ -62,18 +68,6 @@ def section_with_path(entry: Entry, keys: tuple[str, ...]) -> tuple[Entry, Path]
     if entry.is_mapping:
         return entry.only(keys), entry["path"].location()
     return Entry(entry.node._replace(value=None), entry.path, entry.key), entry.location()
-
-
-def _site(entry: Entry, step_hours: float) -> Site:
-    full_scale = entry["full_scale"].positive(1.0)
-    file = entry["file"].text("")
-    output = Column(entry["output"].text(), full_scale, file) if entry["output"] else None
-    forecast_file = entry["forecast_file"].text(file)
-    forecast = Column(entry["forecast"].text(), full_scale, forecast_file) if entry["forecast"] else None
-    usual = _HOURLY_PERSISTENCE[entry["kind"].choice(("wind", "solar"))] ** step_hours if output else 0.0
-    if not (output := output or forecast):
-        raise entry.error("a renewable needs `output`, `forecast` or both, each naming a column of the weather.")
-    return Site(output, forecast, entry["persistence"].number(usual, 0, 1))
 
 
 def _split(entry: Entry) -> Split:

@@ -27,6 +27,10 @@ _PAIRS = {
 }
 _LOCAL_LABELS = {"LT", "LOCAL", "DST", "ET", "CT", "MT", "PT", "EPT", "CPT", "MPT", "PPT", *_PAIRS}
 _UTC_WORD = re.compile(rf"(?i)(?:(?<![a-z])(?:utc|gmt)|(?-i:(?<=[a-z])(?:UTC|Utc|GMT)))(?![a-z])\s*(?:{OFFSET})?")
+_ETC_ZONE = re.compile(r"(?i)etc[/_]gmt([+-]\d{1,2})")  # by the rule of POSIX, Etc/GMT+5 is five hours behind UTC
+_UTC_OR_OFFSET = r"(?:etc/)?(?:utc|gmt)\b(?: ?[+-][\d:]+)?"
+# "Times in UTC", "Time zone: GMT+1", or a cell that holds nothing else; but not "Created 12:00 UTC".
+_STATEMENT = re.compile(rf"(?i)(?:\b(?:in|are)|zone)\W+{_UTC_OR_OFFSET}|^{_UTC_OR_OFFSET}$")
 
 
 def time_zone(name: str) -> tzinfo:
@@ -53,8 +57,16 @@ def zone_in(text: str) -> tzinfo | None:
     for pair, name in _PAIRS.items():
         if pair in text.upper():
             return ZoneInfo(name)
+    if etc := _ETC_ZONE.search(text):
+        return time_zone(f"Etc/GMT{int(etc[1]):+}")
     found = _UTC_WORD.search(text)
     return fixed_offset(found) if found and "local" not in text.lower() else None
+
+
+def zone_stated(remarks: list[str]) -> tzinfo | None:
+    """The zone that the text around a table gives for its times."""
+    statements = (_STATEMENT.search(remark) for remark in remarks)
+    return next((zone_in(found[0]) for found in statements if found), None)
 
 
 def labelled_zone(label: str, home: tzinfo | None) -> tzinfo | None:

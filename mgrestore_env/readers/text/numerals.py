@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable
 
 from mgrestore_env.errors import MicrogridError
 
+UNSAVED_FORMULA = "(a formula with no saved value)"  # the text of such a cell of a workbook
+UNSAVED_ADVICE = "this formula has no saved value. Recalculate the workbook in a spreadsheet program, and save it."
 _SPACED = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _ASCII = {0x2212: "-"} | {ord(plain) + 0xFEE0: plain for plain in "+,-.0123456789"}  # minus, and full-width forms
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -52,4 +54,4 @@ def _evident_mark(plain: str) -> str | None:
 
 
 def _refuse(text: str) -> float:
-    raise MicrogridError(f"'{text:.60}' is not a number.")
+    raise MicrogridError(UNSAVED_ADVICE if text == UNSAVED_FORMULA else f"'{text:.60}' is not a number.")

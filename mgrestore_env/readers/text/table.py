@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, dropwhile
 from operator import itemgetter
@@ -45,6 +45,8 @@ class Table:
     row_numbers: list[int]
     delimiter: str
     decimal_mark: str | None = None  # if the user has stated it
+    unit_rows: list[list[str]] = field(default_factory=list)  # between the header and the data
+    remarks: list[str] = field(default_factory=list)  # the cells of titles and legends
 
     def subset(self, rows: Iterable[int]) -> "Table":
         """The table with only the rows at these positions."""
@@ -72,6 +74,10 @@ class Table:
         """Where a row or a cell is, for a message."""
         name = "" if column is None else f", column {self.header[column] or column + 1}"
         return f"{self.path}, row {self.row_numbers[row]}{name}"
+
+    def units_of(self, column: int) -> list[str]:
+        """What the rows of units say of a column."""
+        return [row[column].strip(" ()[]") for row in self.unit_rows if column < len(row)]
 
     def texts(self, column: int) -> list[str]:
         """A column's cells."""

@@ -5,7 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +14,7 @@ from mgrestore_env.description.checks import listing, suggestion
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.text.cells import HEADER_WITHIN, MAX_CELLS, Expected, Row, Sheet, find_header
 from mgrestore_env.readers.text.files import at
+from mgrestore_env.readers.text.numerals import UNSAVED_FORMULA
 
 if TYPE_CHECKING:
     from openpyxl import Workbook
@@ -37,6 +38,7 @@ def read_workbook(path: Path, expected: Expected, max_rows: int, name: str | Non
             with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
                 name = _named(book, name) if name else _only_table(book, expected)
                 rows = list(_rows(book, name, max_rows))
+                _mark_unsaved(rows, book, name, _formulas(path, name))
                 if len(book.sheetnames) > 1:
                     notes.append(f"{path.name}: read the sheet '{name}'.")
         except MicrogridError:
@@ -88,17 +90,44 @@ def _rows(book: "Workbook", name: str, max_rows: int) -> Iterator[Row]:
         cells += len(values)
         if number > max_rows + HEADER_WITHIN or cells > MAX_CELLS:
             raise MicrogridError(f"the sheet is too large; the limits are {max_rows:,} rows and {MAX_CELLS:,} cells.")
-        texts = [_text(value) for value in values]
+        texts = [_text(value, book.epoch) for value in values]
         while texts and not texts[-1]:
             texts.pop()
         yield Row(number, texts)
 
 
-def _text(value: object) -> str:
+def _formulas(path: Path, name: str) -> set[tuple[int, int]]:
+    """The row and column of each formula, counted from 1. openpyxl gives either formulas or values, never both."""
+    import openpyxl
+
+    with closing(openpyxl.load_workbook(path, read_only=True)) as book:
+        book[name].reset_dimensions()
+        return {(cell.row, cell.column) for row in book[name].iter_rows() for cell in row if cell.data_type == "f"}
+
+
+def _mark_unsaved(rows: list[Row], book: "Workbook", name: str, formulas: set[tuple[int, int]]) -> None:
+    """A program that does not calculate saves each formula with no value, or every one with 0."""
+    if not formulas:
+        return
+    saved = {}
+    for row, cells in enumerate(book[name].iter_rows(), 1):
+        for column, cell in enumerate(cells, 1):
+            if (row, column) in formulas:
+                saved[row, column] = cell.value if cell.data_type != "str" else ""  # "str" is an empty text
+    is_calculated = any(value not in (None, 0) for value in saved.values())
+    for (row, column), value in saved.items():
+        if value is None or not is_calculated:
+            texts = rows[row - 1].cells
+            texts += [""] * (column - len(texts))
+            texts[column - 1] = UNSAVED_FORMULA
+
+
+def _text(value: object, epoch: datetime) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime):
-        if value.date() == datetime(1900, 1, 1).date():  # how a workbook stores the time of day 24:00
+        # The time of day 24:00 is stored as day 1, whose date depends on the workbook's system of dates.
+        if value.date() == (date(1904, 1, 2) if epoch.year == 1904 else date(1900, 1, 1)):
             return f"{24 + value.hour}:{value:%M:%S}"
         # Times that were filled down a column drift by fractions of a second.
         return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")

@@ -90,6 +90,12 @@ def test_every_spelling_gives_the_same_weather(with_weather, header, spell):
     assert weather.actual[:, 0].tolist() == [row / 1000 for row in range(90)]
 
 
+@pytest.mark.parametrize(("header", "spell"), SPELLINGS.values(), ids=SPELLINGS)
+def test_the_keys_that_new_writes_read_every_spelling(proposed, header, spell):
+    times = [datetime(2024, 2, 27, 6) + row * HOUR for row in range(90)]
+    assert proposed(table(header, spell, times)).weather.hour.tolist() == [time.hour for time in times]
+
+
 @pytest.mark.parametrize(
     ("header", "spell"),
     [
