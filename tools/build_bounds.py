@@ -14,8 +14,8 @@ from pathlib import Path
 from tqdm import tqdm
 
 import mgrestore_env as mg
-from mgrestore_agents.benchmark.bound import SHIPPED, SHIPPED_SWITCHING, episode_bound
-from mgrestore_agents.benchmark.shipped_bounds import episode_key, read_table, write_table
+from mgrestore_agents.benchmark.bound import SHIPPED, SHIPPED_SWITCHING, episode_bound, installed_solver
+from mgrestore_agents.benchmark.shipped_bounds import Solved, episode_key, read_table, write_table
 
 # The split, the options of `reset`, and the number of episodes from seed 0.
 STANDARD = (("train", None, 40), ("test", None, 300), ("test", {"renewable_factor": 0.7}, 100))
@@ -39,7 +39,8 @@ def build(path: Path, episodes: Iterable[Episode]) -> None:
     values = {key: value for key, value in read_table(path).items() if key in wanted}
     write_table(path, values)
     for key in tqdm([key for key in wanted if key not in values], "Bounds", disable=None):
-        values[key] = episode_bound(*wanted[key]).value
+        microgrid, weather = wanted[key]
+        values[key] = Solved(episode_bound(microgrid, weather).value, installed_solver(microgrid))
         write_table(path, values)
 
 

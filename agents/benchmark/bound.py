@@ -6,8 +6,10 @@ import contextlib
 import os
 import threading
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,10 +17,11 @@ import numpy as np
 import platformdirs
 import safetensors.numpy
 
-from mgrestore_agents.benchmark.shipped_bounds import EpisodeKey, episode_key, read_table
+from mgrestore_agents.benchmark.shipped_bounds import EpisodeKey, Solved, episode_key, read_table
 from mgrestore_agents.files import write_atomically
 from mgrestore_agents.mpc.plan import Plan
 from mgrestore_agents.mpc.tables import column
+from mgrestore_agents.switching.sizes import SEARCHED_BLOCK_STEPS, SEARCHED_BLOCKS, check_size, is_large
 from mgrestore_env import Array, EpisodeWeather, Microgrid
 
 if TYPE_CHECKING:
@@ -32,6 +35,8 @@ SHIPPED = Path(__file__).with_name(f"bounds-v{CACHE_VERSION}.csv")  # built by t
 # The same for microgrids with switches: raise it when their problem or its search changes.
 SWITCHING_VERSION = 1
 SHIPPED_SWITCHING = Path(__file__).with_name(f"bounds-switching-v{SWITCHING_VERSION}.csv")
+# The solver of the large ones among them is our own. Raise its number when it changes.
+FIRST_ORDER = "mgrestore first-order 1"
 MANY_LOADS = 200  # beyond this, a short cut that may take two solves is worth trying first
 
 _solving = threading.Lock()  # a compiled problem holds one episode at a time
@@ -54,7 +59,7 @@ def episode_bound(microgrid: Microgrid, weather: EpisodeWeather) -> Bound:
     weather = _checked(microgrid, weather)
     key = episode_key(microgrid, weather)
     if microgrid.has_switches and key in _shipped_values():
-        return Bound(_shipped_values()[key], None)
+        return Bound(_shipped_values()[key].value, None)
     path = _cache_path(microgrid, key)
     with contextlib.suppress(OSError, zlib.error, safetensors.SafetensorError, TypeError):  # missing or damaged
         return _bound(safetensors.numpy.load(zlib.decompress(path.read_bytes())))
@@ -67,11 +72,41 @@ def episode_bound(microgrid: Microgrid, weather: EpisodeWeather) -> Bound:
 def bound_value(microgrid: Microgrid, weather: EpisodeWeather) -> float:
     """The bound of one episode without its plan. Those of the standard episodes come with the package, ready solved."""
     shipped = _shipped_values().get(episode_key(microgrid, _checked(microgrid, weather)))
-    return episode_bound(microgrid, weather).value if shipped is None else shipped
+    return episode_bound(microgrid, weather).value if shipped is None else shipped.value
+
+
+def bound_solver(microgrid: Microgrid, weathers: Iterable[EpisodeWeather]) -> str:
+    """The solver and version behind these episodes' `bound_value`, such as "HiGHS 1.16.1". Commas part several."""
+    shipped = (_shipped_values().get(episode_key(microgrid, _checked(microgrid, weather))) for weather in weathers)
+    return ", ".join(sorted({installed_solver(microgrid) if one is None else one.solver for one in shipped}))
+
+
+def bound_caveats(microgrid: Microgrid) -> list[str]:
+    """What a reader of scores must know if this microgrid's bound is of the looser kind. It refuses one without any."""
+    check_size(microgrid)
+    if not is_large(microgrid):
+        return []
+    return [
+        f"{microgrid.name} has {len(microgrid.network.blocks)} blocks and {microgrid.steps} steps. Beyond "
+        f"{SEARCHED_BLOCKS} blocks or {SEARCHED_BLOCK_STEPS} blocks × steps the bound comes from a linear relaxation. "
+        "It still holds but is looser, so scores are lower than they would be against the usual bound."
+    ]
+
+
+def installed_solver(microgrid: Microgrid) -> str:
+    """The solver and version that a bound of this microgrid gets if it is solved here."""
+    if is_large(microgrid):
+        return FIRST_ORDER
+    return f"HiGHS {_version('highspy')}" if microgrid.has_switches else f"Clarabel {_version('clarabel')}"
 
 
 @cache
-def _shipped_values() -> dict[EpisodeKey, float]:
+def _version(package: str) -> str:
+    return metadata.version(package)
+
+
+@cache
+def _shipped_values() -> dict[EpisodeKey, Solved]:
     return read_table(SHIPPED) | read_table(SHIPPED_SWITCHING)
 
 
@@ -93,7 +128,8 @@ def _checked(microgrid: Microgrid, weather: EpisodeWeather) -> EpisodeWeather:
 def _cache_path(microgrid: Microgrid, key: EpisodeKey) -> Path:
     root = Path(os.environ.get("MGRESTORE_CACHE") or platformdirs.user_cache_dir("mgrestore")).expanduser()
     version = f"bounds-switching-v{SWITCHING_VERSION}" if microgrid.has_switches else f"bounds-v{CACHE_VERSION}"
-    return root / version / key.identity / key.weather
+    # Each solver and version has its own entries, so a value never depends on what was installed before.
+    return root / version / key.identity / f"{key.weather}-{installed_solver(microgrid).replace(' ', '-')}"
 
 
 def _bound(arrays: dict[str, Array]) -> Bound:

@@ -17,6 +17,13 @@ class EpisodeKey(NamedTuple):
     weather: str  # with the damage
 
 
+class Solved(NamedTuple):
+    """A bound, and the solver with its version that gave it."""
+
+    value: float
+    solver: str
+
+
 def episode_key(microgrid: Microgrid, weather: EpisodeWeather) -> EpisodeKey:
     """The key of an episode whose weather is in float64 and damage in bool. The identity fixes the arrays' shapes."""
     arrays = (weather.available_kw, weather.demand_factor, weather.damaged)
@@ -24,15 +31,16 @@ def episode_key(microgrid: Microgrid, weather: EpisodeWeather) -> EpisodeKey:
     return EpisodeKey(microgrid.identity, digest[:32])
 
 
-def read_table(path: Path) -> dict[EpisodeKey, float]:
-    """The values in a table, or none if it has not been built."""
+def read_table(path: Path) -> dict[EpisodeKey, Solved]:
+    """The bounds in a table, or none if it has not been built."""
     if not path.exists():
         return {}
     with path.open(encoding="utf-8", newline="") as file:
-        return {EpisodeKey(row["identity"], row["weather"]): float(row["value"]) for row in csv.DictReader(file)}
+        rows = csv.DictReader(file)
+        return {EpisodeKey(row["identity"], row["weather"]): Solved(float(row["value"]), row["solver"]) for row in rows}
 
 
-def write_table(path: Path, values: Mapping[EpisodeKey, float]) -> None:
+def write_table(path: Path, bounds: Mapping[EpisodeKey, Solved]) -> None:
     """Replace a table."""
-    rows = [f"{key.identity},{key.weather},{value!r}\n" for key, value in sorted(values.items())]
-    write_atomically(path, "".join(["identity,weather,value\n", *rows]))
+    rows = [f"{key.identity},{key.weather},{value!r},{solver}\n" for key, (value, solver) in sorted(bounds.items())]
+    write_atomically(path, "".join(["identity,weather,value,solver\n", *rows]))

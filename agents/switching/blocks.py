@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mgrestore_agents.mpc.program import Term
 from mgrestore_agents.mpc.tables import column
 from mgrestore_env import Array, Load, Microgrid, Source
 
@@ -84,6 +85,14 @@ class Blocks:
     def members(self, block_of_item: Array) -> Array:
         """The matrix (blocks, items) that is 1 where the item is in the block."""
         return 1.0 * (np.arange(self.count)[:, None] == block_of_item)
+
+    def total(self, block_of_item: Array, coefficients: Array, variables: Array) -> Term:
+        """The term that adds up each block's items, which lie along the last axis."""
+        sizes = np.bincount(block_of_item, minlength=self.count)
+        is_item = np.arange(sizes.max()) < sizes[:, None]  # smaller blocks are padded with zeros
+        items = np.zeros(is_item.shape, np.int64)
+        items[is_item] = np.argsort(block_of_item, kind="stable")
+        return coefficients[..., items] * is_item, variables[..., items]
 
     def reach(self, starts: Iterable[int], usable: Array) -> Array:
         """Which blocks are joined to one of `starts` through `usable` blocks alone."""

@@ -1,10 +1,15 @@
-"""The bound of a microgrid with switches: what branch and bound proves of the block model, with everything known."""
+"""The bound of a microgrid with switches: what branch and bound proves of the block model, with everything known.
+
+A large one gets what a fixed amount of work per block and step proves of the model's linear relaxation.
+"""
 
 import numpy as np
 
 from mgrestore_agents.switching.blocks import Blocks, Course, black_start
+from mgrestore_agents.switching.first_order import relax
 from mgrestore_agents.switching.model import BlockModel
-from mgrestore_agents.switching.program import LEAN_SEARCH, MixedProgram, Options
+from mgrestore_agents.switching.program import LEAN_SEARCH, MixedProgram, Options, Solution
+from mgrestore_agents.switching.sizes import check_size, is_large
 from mgrestore_env import TOLERANCE, Array, EpisodeWeather, Microgrid
 
 GAP = 0.005
@@ -17,19 +22,23 @@ def known_course(weather: EpisodeWeather) -> Course:
     return Course(weather.available_kw, weather.demand_factor, weather.damaged, np.ones(len(weather.damaged), np.int64))
 
 
-def relaxation(microgrid: Microgrid, weather: EpisodeWeather) -> BlockModel:
+def relaxation(microgrid: Microgrid, weather: EpisodeWeather, routed: bool = True) -> BlockModel:
     """A model that admits every clean episode, at no less than its return. Losses may be anything but negative."""
+    check_size(microgrid)
     blocks = Blocks(microgrid)
     if not np.allclose(blocks.group_mean(weather.demand_factor)[:, blocks.group_of_load], weather.demand_factor, 1e-12):
         raise ValueError(f"demand_factor must be the same for the loads of {microgrid.name} that have one profile.")
-    model = BlockModel(MixedProgram(), blocks, black_start(microgrid), known_course(weather), TOLERANCE)
+    model = BlockModel(MixedProgram(), blocks, black_start(microgrid), known_course(weather), TOLERANCE, routed=routed)
     model.program.constrain(model.deficit, np.zeros(model.live.shape))
     return model
 
 
 def dual_bound(microgrid: Microgrid, weather: EpisodeWeather) -> float:
     """No clean episode returns more. It is at least 0, the return of leaving everything dead."""
-    proved = relaxation(microgrid, weather).program.search(GAP, NODES, OPTIONS).dual_bound
+    if is_large(microgrid):
+        proved = _relax(relaxation(microgrid, weather, routed=False)).dual_bound
+    else:
+        proved = relaxation(microgrid, weather).program.search(GAP, NODES, OPTIONS).dual_bound
     if not np.isfinite(proved):
         raise _unsolved(microgrid)
     return max(0.0, -proved)
@@ -37,16 +46,27 @@ def dual_bound(microgrid: Microgrid, weather: EpisodeWeather) -> float:
 
 def restorable_pickup(microgrid: Microgrid, weather: EpisodeWeather) -> Array:
     """A quick estimate of the best pickups per step and load: those of the relaxation with blocks partly live."""
-    model = relaxation(microgrid, weather)
+    model = relaxation(microgrid, weather, routed=not is_large(microgrid))
     model.program.whole[:] = False
-    values = model.program.search(GAP, NODES).values
+    values = (_relax(model) if is_large(microgrid) else model.program.search(GAP, NODES)).values
     if values is None:
         raise _unsolved(microgrid)
     return model.pickup(values)
 
 
+def _relax(model: BlockModel) -> Solution:
+    program, flow = model.program, model.exchange.flow
+    # Only the squares of the turbines' outputs have no upper limit.
+    program.high[np.isinf(program.high)] = model.devices.ceiling.max() ** 2
+    typical = program.high - program.low
+    typical[flow] = typical[flow].clip(
+        max=1 / model.blocks.count
+    )  # a block's demand, however much the switch may carry
+    return relax(program, typical)
+
+
 def _unsolved(microgrid: Microgrid) -> ValueError:
     return ValueError(
-        f"{microgrid.name}: HiGHS could not solve an episode's bound. "
+        f"{microgrid.name}: an episode's bound could not be solved. "
         "Look for ratings that are many orders of magnitude away from the others."
     )

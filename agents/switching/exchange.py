@@ -19,20 +19,38 @@ class Capacity(NamedTuple):
     demand: Array
 
 
+class Exchange(NamedTuple):
+    """A flow is the power that arrives, so a switch's loss is the sender's."""
+
+    flow: Array  # variables, per period and pair of neighbours
+    sent: list[Term]  # per period and block
+
+
 def add_exchange(
-    program: MixedProgram, blocks: Blocks, live: Array, reachable: Array, capacity: Capacity, allowed: Tolerances
-) -> Term:
-    """What each block sends, per period. A flow is the power that arrives, so a switch's loss is the sender's."""
+    program: MixedProgram,
+    blocks: Blocks,
+    live: Array | None,
+    reachable: Array,
+    capacity: Capacity,
+    allowed: Tolerances,
+) -> Exchange:
+    """Power passes only the blocks that are `live`, or without those variables, all that are reachable."""
     ratings = _ratings(blocks, allowed)
     pairs = np.array(list(ratings), np.int64).reshape(-1, 2)
     rating = np.array(list(ratings.values()))
-    forwards = np.minimum(_most_flow(blocks, pairs, reachable, capacity), rating)
-    backwards = np.minimum(_most_flow(blocks, pairs[:, ::-1], reachable, capacity), rating)
-    flow = program.variables(forwards.shape, -backwards, forwards)
-    for end in pairs.T:
-        program.constrain([each(1.0, flow), each(-forwards, live[:, end])], np.zeros(flow.shape))
-        program.constrain([each(-1.0, flow), each(-backwards, live[:, end])], np.zeros(flow.shape))
-    return blocks.members(pairs[:, 0]) - blocks.members(pairs[:, 1]), flow[:, None]
+    if live is None:
+        total = np.minimum(capacity.supply.sum(axis=1), capacity.demand.sum(axis=1))
+        most = np.minimum(total[:, None], rating) * reachable[:, pairs].all(axis=2)
+        flow = program.variables(most.shape, -most, most)
+    else:
+        forwards = np.minimum(_most_flow(blocks, pairs, reachable, capacity), rating)
+        backwards = np.minimum(_most_flow(blocks, pairs[:, ::-1], reachable, capacity), rating)
+        flow = program.variables(forwards.shape, -backwards, forwards)
+        for end in pairs.T:
+            program.constrain([each(1.0, flow), each(-forwards, live[:, end])], np.zeros(flow.shape))
+            program.constrain([each(-1.0, flow), each(-backwards, live[:, end])], np.zeros(flow.shape))
+    ones = np.ones(len(pairs))
+    return Exchange(flow, [blocks.total(pairs[:, 0], ones, flow), blocks.total(pairs[:, 1], -ones, flow)])
 
 
 def _ratings(blocks: Blocks, allowed: Tolerances) -> dict[tuple[int, int], float]:

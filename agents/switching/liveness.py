@@ -4,6 +4,8 @@ Switches need no binaries. Live blocks that touch can always be joined, and wher
 carries whatever a mesh does.
 """
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,8 @@ from mgrestore_agents.switching.program import MixedProgram
 from mgrestore_env import Array
 
 MOST_SEPARATORS = 8  # per block; a mesh has exponentially many
+NEAREST_SEPARATORS = 3
+NEARBY = 64  # blocks that one search for a separator looks at, so that its work does not grow with the network
 
 
 class Liveness(NamedTuple):
@@ -24,8 +28,10 @@ class Liveness(NamedTuple):
     lasting: Array  # per block, no variable: whether going dead would break (13), so that it stays live
 
 
-def add_liveness(program: MixedProgram, blocks: Blocks, start: State, reachable: Array, leeway: float) -> Liveness:
-    """`reachable` is `Blocks.reachable` of the damage."""
+def add_liveness(
+    program: MixedProgram, blocks: Blocks, start: State, reachable: Array, leeway: float, routed: bool = True
+) -> Liveness:
+    """`reachable` is `Blocks.reachable` of the damage. Unless `routed`, only the nearest separators are asked for."""
     history = program.variables((len(reachable) + 1, blocks.count), 0.0, np.vstack([start.live, reachable]))
     program.fix(history[0], start.live)
     live, before = history[1:], history[:-1]
@@ -34,41 +40,60 @@ def add_liveness(program: MixedProgram, blocks: Blocks, start: State, reachable:
     program.constrain([each(1.0, before[:, lasting]), each(-1.0, live[:, lasting])], np.zeros(live[:, lasting].shape))
     patterns, pattern_of_step = np.unique(reachable, axis=0, return_inverse=True)
     for number, usable in enumerate(patterns):
-        _connect(program, blocks, live[pattern_of_step.ravel() == number], usable)
+        these = live[pattern_of_step.ravel() == number]
+        unsure = _connect(program, blocks, these, usable, MOST_SEPARATORS if routed else NEAREST_SEPARATORS)
+        # An island without a source has no power, so only blocks with one can be wrongly live.
+        unsure &= np.isin(np.arange(blocks.count), blocks.of_source)
+        if routed and unsure.any():
+            _send_tokens(program, blocks, these, unsure)
     return Liveness(live, before, lasting)
 
 
-def _connect(program: MixedProgram, blocks: Blocks, live: Array, usable: Array) -> None:
-    """A live block has a live block in every set that separates it from the droop sources."""
+def _connect(program: MixedProgram, blocks: Blocks, live: Array, usable: Array, most: int) -> Array:
+    """A live block has a live block in every set that separates it from the droop sources.
+
+    Returns which blocks may have more such sets than the `most` that are asked for.
+    """
     unsure = np.zeros(blocks.count, bool)
+    members = set(np.flatnonzero(usable).tolist())
     for block in np.flatnonzero(usable & ~blocks.has_droop).tolist():
-        found = separators(blocks, block, usable, MOST_SEPARATORS + 1)
-        unsure[block] = len(found) > MOST_SEPARATORS
-        for separator in found[:MOST_SEPARATORS]:
+        found = separators(blocks, block, members, most + 1)
+        unsure[block] = len(found) > most or blocks.count > NEARBY
+        for separator in found[:most]:
             program.constrain([each(1.0, live[:, block]), (-1.0, live[:, separator])], np.zeros(len(live)))
-    # An island without a source has no power, so only blocks with one can be wrongly live.
-    unsure &= np.isin(np.arange(blocks.count), blocks.of_source)
-    if unsure.any():
-        _send_tokens(program, blocks, live, unsure)
+    return unsure
 
 
-def separators(blocks: Blocks, block: int, usable: Array, most: int) -> list[list[int]]:
-    """Up to `most` minimal sets of blocks, nearest first, that every path from `block` to a droop source must enter."""
+def separators(blocks: Blocks, block: int, usable: set[int], most: int) -> list[list[int]]:
+    """Up to `most` sets of blocks, nearest first, that every path from `block` to a droop source must enter.
+
+    They are minimal in a network of up to `NEARBY` blocks.
+    """
     found: list[list[int]] = []
-    numbers = np.arange(blocks.count)
-    insides = [numbers == block]
+    insides = [{block}]
     while insides and len(found) < most:
         inside = insides.pop(0)
-        around = usable & ~inside & np.isin(numbers, [n for b in np.flatnonzero(inside) for n in blocks.neighbours[b]])
-        fed = blocks.reach(np.flatnonzero(blocks.has_droop), usable & ~inside & ~around)
-        separator = [
-            int(b) for b in np.flatnonzero(around) if blocks.has_droop[b] or fed[[*blocks.neighbours[b]]].any()
-        ]
+        around = {n for b in inside for n in blocks.neighbours[b] if n in usable} - inside
+        separator = [b for b in sorted(around) if _may_be_fed(blocks, b, usable, inside | around)]
         if separator not in found:
             found.append(separator)
-            inside = blocks.reach([block], usable & ~np.isin(numbers, separator))
-            insides += [inside | (numbers == b) for b in separator if not blocks.has_droop[b]]
+            inside = set(islice(_spread(blocks, block, usable, set(separator)), NEARBY))
+            insides += [inside | {b} for b in separator if not blocks.has_droop[b]]
     return found
+
+
+def _may_be_fed(blocks: Blocks, block: int, usable: set[int], avoided: set[int]) -> bool:
+    return any(blocks.has_droop[b] or seen == NEARBY for seen, b in enumerate(_spread(blocks, block, usable, avoided)))
+
+
+def _spread(blocks: Blocks, start: int, usable: set[int], avoided: set[int]) -> Iterator[int]:
+    """`start`, and then the blocks that it reaches, nearest first."""
+    queue, seen = [start], {start} | avoided
+    for block in queue:
+        yield block
+        further = sorted((blocks.neighbours[block] & usable) - seen)
+        seen.update(further)
+        queue += further
 
 
 def _send_tokens(program: MixedProgram, blocks: Blocks, live: Array, takers: Array) -> None:

@@ -43,12 +43,11 @@ def add_loads(
     decay = math.exp(-microgrid.step_hours / microgrid.cold_load.decay_hours)
     cold = _add_cold(program, start, liveness, np.append(0.0, decay ** course.steps[:-1])[:, None])
     mean_decay = np.array([[np.mean(decay ** np.arange(steps))] for steps in course.steps])
-    members = blocks.members(blocks.of_group)
-    committed = least * demand @ members.T
+    committed = least * demand @ blocks.members(blocks.of_group).T
     drawn = [
         each(committed, liveness.live),
         each(committed * microgrid.cold_load.surge * mean_decay, cold),
-        (demand[:, None] * members, extra[:, None]),
+        blocks.total(blocks.of_group, demand, extra),
     ]
     return Loads(cold, extra, demand, drawn)
 

@@ -29,28 +29,35 @@ class BlockModel:
         course: Course,
         tolerance: float = 0.0,
         liveness: Liveness | None = None,
+        routed: bool = True,
     ) -> None:
-        """Several courses can share one program, and one `liveness`."""
+        """Several courses can share one program, and one `liveness`.
+
+        Unless `routed`, power may pass through dead blocks. That spares a search of the network for each block.
+        """
         microgrid = blocks.microgrid
         self.blocks = blocks
         self.program = program
         self.reachable = blocks.reachable(course.damaged)
         allowed = tolerances_of(microgrid, tolerance)
         leeway = microgrid.limits.pickup_leeway + allowed.pickup
-        self.liveness = liveness or add_liveness(program, blocks, start, self.reachable, leeway)
+        self.liveness = liveness or add_liveness(program, blocks, start, self.reachable, leeway, routed)
         self.live = self.liveness.live
         self.loads = add_loads(program, blocks, start, self.liveness, course, leeway)
         self.devices = add_devices(program, blocks, start, self.liveness, course, allowed)
         self._sources = blocks.members(blocks.of_source)
         self._batteries = self._sources[:, source_blocks(microgrid)[1]]
         shunts = _least_shunts(blocks, allowed.voltage_pu)
-        sent = add_exchange(program, blocks, self.live, self.reachable, self._capacity(shunts), allowed)
+        passable = self.live if routed else None
+        self.exchange = add_exchange(program, blocks, passable, self.reachable, self._capacity(shunts), allowed)
+        ones = np.ones(len(blocks.of_source))
+        storage = source_blocks(microgrid)[1]
         self.deficit: list[Term] = [
             *self.loads.drawn,
             each(shunts, self.live),
-            sent,
-            (self._batteries, self.devices.charge[:, None]),
-            (-self._sources, self.devices.output[:, None]),
+            *self.exchange.sent,
+            blocks.total(blocks.of_source[storage], ones[storage], self.devices.charge),
+            blocks.total(blocks.of_source, -ones, self.devices.output),
         ]
 
     def pickup(self, values: Array) -> Array:

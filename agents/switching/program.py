@@ -1,5 +1,7 @@
 """A mixed-integer linear program for HiGHS, put together from arrays of variable numbers."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import highspy
@@ -22,6 +24,7 @@ LEAN_SEARCH: Options = {
 }
 
 _FINISHED = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kSolutionLimit)
+_WAKE_SECONDS = 0.1  # a wait without end misses a signal that another thread receives, and on Windows every signal
 
 
 class Solution(NamedTuple):
@@ -30,6 +33,15 @@ class Solution(NamedTuple):
     values: Array | None  # the best found, by variable number
     cost: float
     dual_bound: float
+
+
+class Arrays(NamedTuple):
+    """Minimise costs·x, with matrix·x at most `limits`, and equal to them in the rows `equal`."""
+
+    matrix: sparse.csc_array
+    costs: Array
+    limits: Array
+    equal: Array
 
 
 class MixedProgram(LinearProgram):
@@ -56,9 +68,7 @@ class MixedProgram(LinearProgram):
         The clock plays no part, so the result is repeatable.
         """
         highs = self.highs({"mip_rel_gap": gap, "mip_max_nodes": nodes} | (options or {}))
-        if highs.run() == highspy.HighsStatus.kError:  # as when other code has started HiGHS with more threads
-            highspy.Highs.resetGlobalScheduler(True)
-            highs.run()
+        _run(highs)
         status, info = highs.getModelStatus(), highs.getInfo()
         if status == highspy.HighsModelStatus.kInfeasible:
             return Solution(None, np.inf, np.inf)
@@ -69,18 +79,23 @@ class MixedProgram(LinearProgram):
         values = np.array(highs.getSolution().col_value) if found else None
         return Solution(values, cost, info.mip_dual_bound if self.whole.any() else cost)
 
-    def highs(self, options: Options) -> highspy.Highs:
-        """A silent solver on one thread that holds this program."""
+    def arrays(self) -> Arrays:
+        """The rows and the cost."""
         values, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = sparse.csc_array((values, (rows, columns)), (self._rows, self._variables))
         matrix.eliminate_zeros()
-        limits = np.concatenate(self._limits).astype(np.float64)
+        costs = np.bincount(np.concatenate(self._paid), np.concatenate(self._costs), self._variables)
+        limits = np.concatenate(self._limits)
+        return Arrays(matrix, costs.astype(np.float64), limits.astype(np.float64), np.concatenate(self._equalities))
+
+    def highs(self, options: Options) -> highspy.Highs:
+        """A silent solver on one thread that holds this program."""
+        matrix, costs, limits, equal = self.arrays()
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = matrix.shape
-        costs = np.bincount(np.concatenate(self._paid), np.concatenate(self._costs), self._variables)
-        model.col_cost_ = costs.astype(np.float64)
+        model.col_cost_ = costs
         model.col_lower_, model.col_upper_ = self.low, self.high
-        model.row_lower_, model.row_upper_ = np.where(np.concatenate(self._equalities), limits, -np.inf), limits
+        model.row_lower_, model.row_upper_ = np.where(equal, limits, -np.inf), limits
         model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
         model.a_matrix_.value_ = matrix.data
         if self.whole.any():
@@ -91,3 +106,22 @@ class MixedProgram(LinearProgram):
                 raise ValueError(f"HiGHS {highs.version()} does not take the option {name}={value!r}.")
         highs.passModel(model)
         return highs
+
+
+def _run(highs: highspy.Highs) -> None:
+    """Solve in a new thread, and stop the solver if Ctrl-C ends the wait for it.
+
+    HiGHS keeps one scheduler per calling thread, whose first model fixes its size. Ours ends with our thread, so the
+    caller's own models neither meet it nor change it.
+    """
+    abandoned = threading.Event()
+    for check in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+        check.subscribe(lambda event: event.interrupt(abandoned.is_set()))
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            running = thread.submit(highs.run)
+            while not wait([running], _WAKE_SECONDS).done:
+                pass
+            running.result()
+        finally:
+            abandoned.set()

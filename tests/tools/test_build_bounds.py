@@ -1,11 +1,12 @@
 import runpy
 from pathlib import Path
 
+import clarabel
 import pytest
 
 import mgrestore_env as mg
 from mgrestore_agents.benchmark.bound import SHIPPED, SHIPPED_SWITCHING, episode_bound
-from mgrestore_agents.benchmark.shipped_bounds import episode_key, read_table, write_table
+from mgrestore_agents.benchmark.shipped_bounds import Solved, episode_key, read_table, write_table
 
 TOOL = runpy.run_path(str(Path(__file__).parents[2] / "tools/build_bounds.py"))
 
@@ -20,6 +21,8 @@ def test_a_build_keeps_what_is_solved_adds_what_is_missing_and_drops_the_rest(ra
     microgrid = random_microgrid(6)
     episodes = [(microgrid, mg.episode_weather(microgrid, seed, "test")) for seed in range(3)]
     solved, missing, stale = (episode_key(*episode) for episode in episodes)
-    write_table(path := tmp_path / "bounds.csv", {solved: 1 / 3, stale: 2.0})
+    kept = Solved(1 / 3, "Clarabel 0.1")
+    write_table(path := tmp_path / "bounds.csv", {solved: kept, stale: kept})
     TOOL["build"](path, episodes[:2])
-    assert read_table(path) == {solved: 1 / 3, missing: pytest.approx(episode_bound(*episodes[1]).value)}
+    added = pytest.approx(episode_bound(*episodes[1]).value), f"Clarabel {clarabel.__version__}"
+    assert read_table(path) == {solved: kept, missing: added}
