@@ -63,6 +63,12 @@ class Candidates:
         free = [(at, name) for at, name in named if header_key(name) not in self.taken and "gust" not in name.lower()]
         return [name for column, name in free if self._has_values(column)]
 
+    @property
+    def offered(self) -> list[str]:
+        """The columns that a question lists: the candidates, or else all that are not other weather."""
+        columns = enumerate(self.table.header)
+        return self.names or [name for column, name in columns if quantity_of(self.table, column) in (None, SPEED)]
+
     def speed(self) -> str | None:
         """The column of wind speed: a forecast only if there is no other."""
         return self._only([name for name in self.speeds if not is_forecast(name)] or self.speeds, "wind")
@@ -79,7 +85,7 @@ class Candidates:
             ranks = {name: rank for name, rank in ranks.items() if not rank[0]}
         best = [name for name, rank in ranks.items() if rank == min(ranks.values())]
         if is_own_file and not best:
-            raise self.question(kind, f"no column is clearly {kind}", self.names or self.table.header)
+            raise self.question(kind, f"no column is clearly {kind}", self.offered)
         return self._only(best, kind)
 
     def forecast(self, kind: str, output: str | None, is_alone: bool, is_own_file: bool) -> str | None:
@@ -98,7 +104,7 @@ class Candidates:
         if output and not twins and not is_own_file:
             chosen = self._without_another_owner(forecasts, kind, output)
         if is_own_file and not chosen:
-            raise self.question(f"{kind}_forecast", f"no column is clearly {kind}", self.names or self.table.header)
+            raise self.question(f"{kind}_forecast", f"no column is clearly {kind}", self.offered)
         return self._only(chosen, f"{kind}_forecast")
 
     def question(self, key: str, cause: str, names: list[str]) -> MicrogridError:

@@ -119,7 +119,7 @@ def _choose(request: Request, candidates: dict[str, Candidates]) -> dict[str, Co
             chosen["wind_forecast"] = Column(forecast, file=_file_of("wind_forecast", request))
     if not chosen:
         found = candidates[""]
-        names = listing([f"'{name}'" for name in found.names or found.table.header], 20)
+        names = listing([f"'{name}'" for name in found.offered], 20)
         raise MicrogridError(
             f"{found.table.path}: no column with values is named as wind, solar, pv, load or demand power. "
             f"Set `wind`, `solar` or `demand` to one of {names}."

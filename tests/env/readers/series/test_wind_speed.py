@@ -101,7 +101,7 @@ def test_power_is_preferred_and_a_speed_beside_solar_is_left_alone(proposed, wri
 def test_other_weather_is_never_output(proposed, with_section, write, name):
     write("w.csv", table(f"{name},wind speed (m/s)", [50] * 6, SPEEDS_M_S))
     assert_shares(proposed(wind_file="w.csv"))
-    with pytest.raises(mg.MicrogridError, match="no column is clearly solar"):
+    with pytest.raises(mg.MicrogridError, match=r"no column is clearly solar.* one of 'time', 'wind speed"):
         proposed(solar_file="w.csv")
     with pytest.raises(mg.MicrogridError, match="which is no wind output"):
         with_section({"path": "w.csv"}, {"forecast": name, "full_scale": 50})
