@@ -4,6 +4,8 @@ A large one gets what a fixed amount of work per block and step proves of the mo
 """
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from mgrestore_agents.switching.blocks import Blocks, Course, black_start
 from mgrestore_agents.switching.first_order import relax
@@ -55,14 +57,28 @@ def restorable_pickup(microgrid: Microgrid, weather: EpisodeWeather) -> Array:
 
 
 def _relax(model: BlockModel) -> Solution:
-    program, flow = model.program, model.exchange.flow
+    """Prices spread slowly from block to block, so blocks that can exchange any power share one balance.
+
+    If ratings stand between them, it is also solved without those, and the tighter of the two bounds counts.
+    """
+    program, exchange = model.program, model.exchange
     # Only the squares of the turbines' outputs have no upper limit.
     program.high[np.isinf(program.high)] = model.devices.ceiling.max() ** 2
     typical = program.high - program.low
-    typical[flow] = typical[flow].clip(
-        max=1 / model.blocks.count
-    )  # a block's demand, however much the switch may carry
-    return relax(program, typical)
+    typical[exchange.flow] = typical[exchange.flow].clip(max=1 / model.blocks.count)  # about one block's demand
+    usable = program.high[exchange.flow] > 0
+    unlimited = usable & (program.high[exchange.flow] < exchange.rating)
+    choices = [usable] if np.array_equal(usable, unlimited) else [usable, unlimited]
+    solutions = [relax(program, typical, _pools(model, joined)) for joined in choices]
+    return max(solutions, key=lambda solution: solution.dual_bound)
+
+
+def _pools(model: BlockModel, joined: Array) -> Array:
+    """For each step's blocks in turn, a number that those share which are `joined` in that step."""
+    steps, pairs = np.nonzero(joined)
+    first, second = model.exchange.pairs[pairs].T + steps * model.blocks.count
+    links = sparse.coo_array((np.ones(len(steps)), (first, second)), (model.live.size, model.live.size))
+    return connected_components(links, directed=False)[1]
 
 
 def _unsolved(microgrid: Microgrid) -> ValueError:

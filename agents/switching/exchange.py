@@ -22,7 +22,9 @@ class Capacity(NamedTuple):
 class Exchange(NamedTuple):
     """A flow is the power that arrives, so a switch's loss is the sender's."""
 
-    flow: Array  # variables, per period and pair of neighbours
+    pairs: Array  # of neighbouring blocks
+    rating: Array  # per pair, in per unit
+    flow: Array  # variables, per period and pair
     sent: list[Term]  # per period and block
 
 
@@ -50,7 +52,8 @@ def add_exchange(
             program.constrain([each(1.0, flow), each(-forwards, live[:, end])], np.zeros(flow.shape))
             program.constrain([each(-1.0, flow), each(-backwards, live[:, end])], np.zeros(flow.shape))
     ones = np.ones(len(pairs))
-    return Exchange(flow, [blocks.total(pairs[:, 0], ones, flow), blocks.total(pairs[:, 1], -ones, flow)])
+    sent = [blocks.total(pairs[:, 0], ones, flow), blocks.total(pairs[:, 1], -ones, flow)]
+    return Exchange(pairs, rating, flow, sent)
 
 
 def _ratings(blocks: Blocks, allowed: Tolerances) -> dict[tuple[int, int], float]:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import norm
 
+from mgrestore_agents.mpc.tables import selection
 from mgrestore_agents.switching.program import MixedProgram, Solution
 from mgrestore_env import Array
 
@@ -36,12 +37,16 @@ class Scaled(NamedTuple):
         return float(np.sum(reduced * np.where(reduced > 0, self.low, self.high)) - np.sum(prices * self.limits))
 
 
-def relax(program: MixedProgram, typical: Array) -> Solution:
+def relax(program: MixedProgram, typical: Array, pooled: Array) -> Solution:
     """A dual bound of the program, and values that nearly keep its rows, though they need not be whole.
 
     Every variable needs a finite range. `typical` is how far each is likely to move, and 0 only if it is fixed.
+    `pooled` numbers the last rows, which must be inequalities, from 0. Of those with one number only the sum is kept.
     """
     matrix, costs, limits, equal = program.arrays()
+    single = len(limits) - pooled.size
+    sums = selection(np.append(np.arange(single), single + pooled), single + pooled.max() + 1).T
+    matrix, limits, equal = sums @ matrix, sums @ limits, sums @ equal > 0
     origin = np.zeros(len(costs)).clip(program.low, program.high)
     matrix, limits = matrix @ sparse.diags_array(typical), limits - matrix @ origin
     rows = _inverse(norm(matrix, np.inf, axis=1))

@@ -1,7 +1,6 @@
 """A mixed-integer linear program for HiGHS, put together from arrays of variable numbers."""
 
 import threading
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import highspy
@@ -25,6 +24,7 @@ LEAN_SEARCH: Options = {
 
 _FINISHED = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kSolutionLimit)
 _WAKE_SECONDS = 0.1  # a wait without end misses a signal that another thread receives, and on Windows every signal
+_GRACE_SECONDS = 0.5  # HiGHS cannot be stopped within a node's linear program, and is then left to stop after it
 
 
 class Solution(NamedTuple):
@@ -117,11 +117,20 @@ def _run(highs: highspy.Highs) -> None:
     abandoned = threading.Event()
     for check in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
         check.subscribe(lambda event: event.interrupt(abandoned.is_set()))
-    with ThreadPoolExecutor(1) as thread:
+    finished = threading.Event()
+
+    def solve() -> None:
         try:
-            running = thread.submit(highs.run)
-            while not wait([running], _WAKE_SECONDS).done:
-                pass
-            running.result()
+            highs.run()
         finally:
-            abandoned.set()
+            finished.set()
+
+    thread = threading.Thread(target=solve, daemon=True)
+    try:
+        thread.start()
+        while not finished.wait(_WAKE_SECONDS):
+            pass
+    finally:
+        abandoned.set()
+        finished.wait(_GRACE_SECONDS)
+    thread.join()

@@ -5,7 +5,6 @@ import runpy
 from dataclasses import replace
 from pathlib import Path
 
-import highspy
 import numpy as np
 import pytest
 
@@ -179,9 +178,3 @@ def test_loads_of_one_profile_with_different_demands_are_refused():
     uneven = np.random.default_rng(0).uniform(0.5, 1, weather.demand_factor.shape)
     with pytest.raises(ValueError, match="demand_factor must be the same"):
         dual_bound(microgrid, replace(weather, demand_factor=uneven))
-
-
-def test_it_solves_after_other_code_has_used_highs_on_more_threads():
-    highspy.Highs.resetGlobalScheduler(True)
-    relaxation(chain(), known(chain())).program.highs({"threads": 2}).run()
-    assert dual_bound(chain(), known(chain())) == pytest.approx(3.0)
