@@ -38,7 +38,7 @@ def belongs_to(normaliser: Any, model: Any) -> bool:
     last = model._last_obs
     if not normaliser.norm_obs or not isinstance(last, np.ndarray):
         return False
-    raws = [model._last_original_obs, getattr(normaliser, "old_obs", None)]
+    raws: list[Any] = [model._last_original_obs, getattr(normaliser, "old_obs", None)]
     return any(np.shape(raw) == last.shape and np.array_equal(normaliser.normalize_obs(raw), last) for raw in raws)
 
 
