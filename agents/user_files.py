@@ -79,7 +79,10 @@ def _watch_opens() -> None:
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
     if event != "open" or isinstance(arguments[0], int):
         return
-    reader = _users_file(sys._getframe().f_back, through_ours=False)
+    opener = sys._getframe().f_back
+    if opener is None or opener.f_globals.get("__name__") == "tokenize":  # it reads source for a traceback or a warning
+        return
+    reader = _users_file(opener, through_ours=False)
     if reader is None:
         return
     name, _, flags = arguments

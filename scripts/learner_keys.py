@@ -51,7 +51,7 @@ def declarations(name: str) -> str:
     """The fields with their comments, inherited ones first. One whose source cannot be read shows its default."""
     lines: list[str] = []
     for kind in reversed(learner(name).Config.__mro__):
-        if dataclasses.is_dataclass(kind):
+        if isinstance(kind, type) and dataclasses.is_dataclass(kind):
             own = _declared_in(kind)
             replaced = tuple(f"{key}:" for key in inspect.get_annotations(kind))
             lines = [line for line in lines if not line.startswith(replaced)] + own

@@ -45,8 +45,8 @@ def defaults_of_run(out: Path, config: Any) -> dict[str, Any]:
     if not (out / CONFIG_FILE).exists():
         return {}
     stored = _stored_settings(out / CONFIG_FILE)["agent"]
-    earlier = getattr(config, "defaults_in_format_1", dict)() if is_format_1(out) else {}
-    former = getattr(config, "former_defaults", dict)()
+    earlier: dict[str, Any] = getattr(config, "defaults_in_format_1", dict)() if is_format_1(out) else {}
+    former: dict[str, Any] = getattr(config, "former_defaults", dict)()
     if not all(name in stored for name in former):  # a run that took these lacks some of their names
         earlier |= former
     return {name: value for name, value in earlier.items() if stored.get(name, value) == value}

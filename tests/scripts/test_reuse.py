@@ -167,6 +167,14 @@ def test_training_goes_on_only_with_the_code_that_began_it(name, killed, capsys)
     assert ("Trained mine" if killed else "Reused mine") in capsys.readouterr().out
 
 
+def test_what_the_code_only_writes_or_shows_in_a_traceback_is_no_input():
+    noisy = "import linecache, traceback; linecache.clearcache(); traceback.format_stack()"
+    noisy += "; open('log.txt', 'w').close(); open('log.txt').close()"
+    edit("mine.py", "    run.save(", f"    {noisy}; run.save(")
+    assert main(TRAIN) == 0
+    assert list(json.loads(Path("o/fingerprint.json").read_text())["read"]) == ["computed.py", "level.txt"]
+
+
 def test_a_learner_that_failed_before_it_saved_anything_may_be_mended():
     edit("mine.py", "np.zeros(", "np.zeros(-1) + np.zeros(")
     assert main(TRAIN) == 1
