@@ -1,6 +1,7 @@
 """A network as its file gives it, and the way from there to one `Network`."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -17,15 +18,16 @@ from mgrestore_env.readers.text.files import at
 class Generator(NamedTuple):
     """A source that a network file holds. `kind` is turbine, storage, wind or solar.
 
-    For storage, `p_max_kw` is the limit on discharge, and `charge_kw` that on charge if the file gives one.
+    `stated` is what else the file gives, under the keys of a microgrid file, and a turbine's usable `fuel_kwh`.
+    `guessed` has "kind" and "p_max_kw" where the file does not give them. For storage, the latter limits discharge.
     """
 
     kind: str
     bus: str
     p_max_kw: float
     origin: str
-    energy_kwh: float | None = None
-    charge_kw: float | None = None
+    stated: Mapping[str, float] = {}
+    guessed: tuple[str, ...] = ()
 
 
 class Feeder(NamedTuple):
@@ -58,6 +60,7 @@ class Draft:
 
     origin: str
     from_tool: bool = True  # a tool's file has parallel lines and spare buses on purpose; in a table they are slips
+    drops_unfed: bool = False  # whether its tool solves only what the grid feeds, so that this is the default island
     frequency_hz: float | None = None
     switching: Switching | None = None
     buses: dict[str, Bus] = field(default_factory=dict)
@@ -159,11 +162,26 @@ class Draft:
         else:
             needed = self._needed()
             chosen = [part for part in parts if not self.from_tool or needed.intersection(part)] or parts
+        if len(chosen) > 1 and self.drops_unfed:
+            chosen = self._fed(chosen, substation) or chosen
         if len(chosen) > 1:
             raise MicrogridError(self._describe_islands(chosen, substation))
         if left := len(self.buses) - len(chosen[0]):
             self.notes.append(f"Left out: {counted(left, 'bus')} with no connection to this island.")
         return chosen[0]
+
+    def _fed(self, parts: list[list[str]], substation: str | None) -> list[list[str]]:
+        """The island of the grid connection, if it has load and no other substation was asked for."""
+        for part in parts:
+            if {self.feeds[0], substation or self.feeds[0]} <= set(part) and self.loads.keys() & part:
+                if dead := sorted(self.loads.keys() - set(part)):
+                    kw = sum(self.loads[bus].p_kw for bus in dead)
+                    self.notes.append(
+                        f"Left out, lying behind an open switch: {kw:,.0f} kW at bus {listing(dead, 5)}. "
+                        "With damage=true, the switch is a tie that can reach them."
+                    )
+                return [part]
+        return []
 
     def _describe_islands(self, parts: list[list[str]], substation: str | None) -> str:
         fed = {*self.feeds, substation} if self.feeds or substation else {parts[0][0]}

@@ -40,15 +40,21 @@ STORAGE_HOURS = 4.0
 FUEL_PER_KWH = 0.9
 TURBINE_COST = 0.75
 
+GUESSED_DIGITS = 3
+STATED_DIGITS = 7
+_PER_KWH = {"fuel_per_kwh", "cost", "charge_efficiency", "discharge_efficiency"}  # the other keys of sources add up
+
 Keys = dict[str, str | float | bool]
+Values = dict[str, float]
 
 
 class Proposed(NamedTuple):
-    """A source as the keys of its entry, and where it comes from."""
+    """A source as the keys of its entry, where it comes from, and the keys that the network's file does not give."""
 
     kind: str
     keys: Keys
     origin: str
+    guessed: tuple[str, ...]
 
 
 class PerKw(NamedTuple):
@@ -80,39 +86,66 @@ def propose_sources(feeder: Feeder, renewables: Collection[str], hours: float, s
 
     cold_kva = starting_kva(network, ColdLoad())
     proposed = []
-    for items, per_kw in ((added, forming), (own, following)):
-        for item in items:
-            keys: Keys = {"bus": item.bus, "p_max_kw": item.p_max_kw, "q_max_kvar": item.p_max_kw * KVAR_PER_KW}
-            if item.kind == "turbine":
-                keys |= {"droop": per_kw is forming} | _turbine(item.p_max_kw, per_kw, step_hours)
-                if network.switches and per_kw is forming:
-                    keys |= _raised_to_start(keys, START_MARGIN * cold_kva[network.block_index[item.bus]])
-            elif item.kind == "storage":
-                keys |= _storage(item, hours)
-            proposed.append(Proposed(item.kind, _rounded(keys), item.origin))
-    return proposed
+    for item in added:
+        keys = _usual_keys(item, forming, hours, step_hours)
+        if network.switches and item.kind == "turbine":
+            keys |= _raised_to_start(keys, START_MARGIN * cold_kva[network.block_index[item.bus]])
+        proposed.append(_proposed(item, _rounded(keys, GUESSED_DIGITS), droop=True))
+    together = defaultdict(list)
+    for item in own:
+        keys = _rounded(_usual_keys(item, following, hours, step_hours), GUESSED_DIGITS) | _file_values(item)
+        together[item.kind, item.bus].append((item, keys))
+    return proposed + [_as_one(sources) for sources in together.values()]
 
 
 def _own_generators(feeder: Feeder) -> list[Generator]:
-    """One per bus and kind. A negative load is taken for solar, the usual cause."""
+    """A negative load is taken for solar, the usual cause."""
     exporting = [
-        Generator("solar", load.bus, -load.p_kw, "negative load") for load in feeder.network.loads if load.p_kw < 0
+        Generator("solar", load.bus, -load.p_kw, "negative load", guessed=("kind", "p_max_kw"))
+        for load in feeder.network.loads
     ]
-    groups = defaultdict(list)
-    for item in (*feeder.generators, *exporting):
-        if item.p_max_kw > 0:
-            groups[item.kind, item.bus].append(item)
-    return [
-        Generator(
-            kind,
-            bus,
-            p_max_kw=sum(item.p_max_kw for item in items),
-            origin=", ".join(item.origin for item in items[:3]) + ", ..." * (len(items) > 3),
-            energy_kwh=sum(item.energy_kwh or 0 for item in items) if all(item.energy_kwh for item in items) else None,
-            charge_kw=sum(map(_charge_kw, items)),
-        )
-        for (kind, bus), items in groups.items()
-    ]
+    return [item for item in (*feeder.generators, *exporting) if item.p_max_kw > 0]
+
+
+def _usual_keys(item: Generator, per_kw: PerKw, hours: float, step_hours: float) -> Values:
+    keys = {"p_max_kw": item.p_max_kw, "q_max_kvar": item.p_max_kw * KVAR_PER_KW}
+    if item.kind == "turbine":
+        return keys | _turbine(item.p_max_kw, per_kw, step_hours)
+    return keys | _storage(item, hours) if item.kind == "storage" else keys
+
+
+def _file_values(item: Generator) -> Values:
+    """A generator whose name says that it is solar has no use for its fuel."""
+    values = {"p_max_kw": item.p_max_kw, **item.stated}
+    fuel_kwh = values.pop("fuel_kwh", None)
+    if fuel_kwh is not None and item.kind == "turbine":
+        values["fuel"] = FUEL_PER_KWH * fuel_kwh
+    return values
+
+
+def _as_one(sources: list[tuple[Generator, Values]]) -> Proposed:
+    """The file's sources of one kind at one bus. A key is guessed if it is for any of them."""
+    items = [item for item, _ in sources]
+    total = {key: sum(keys[key] for _, keys in sources) for key in sources[0][1]}
+    for key in total.keys() & _PER_KWH:
+        total[key] = sum(keys[key] * keys["p_max_kw"] for _, keys in sources) / total["p_max_kw"]
+    stated = set.intersection(*(set(_file_values(item)) - set(item.guessed) for item in items))
+    if items[0].kind == "storage":  # an episode must start between the two limits
+        for lower, upper in (("energy_start_kwh", "energy_max_kwh"), ("energy_min_kwh", "energy_start_kwh")):
+            if total[lower] > total[upper]:
+                total[lower] = total[upper]
+                stated.discard(lower)
+    guessed = ["kind"] * any("kind" in item.guessed for item in items) + [key for key in total if key not in stated]
+    origin = ", ".join(item.origin for item in items[:3]) + ", ..." * (len(items) > 3)
+    merged = items[0]._replace(origin=origin, guessed=tuple(guessed))
+    return _proposed(merged, _rounded(total, STATED_DIGITS), droop=False)
+
+
+def _proposed(item: Generator, values: Values, droop: bool) -> Proposed:
+    keys: Keys = {"bus": item.bus, "p_max_kw": values["p_max_kw"], "q_max_kvar": values["q_max_kvar"]}
+    if item.kind == "turbine":
+        keys["droop"] = droop
+    return Proposed(item.kind, {**keys, **values}, item.origin, item.guessed)
 
 
 def _reserve_kw(own: list[Generator], demand_kw: float, renewables: Collection[str]) -> float:
@@ -154,11 +187,7 @@ def _rating_kw(items: Iterable[Generator], kind: str) -> float:
     return sum(item.p_max_kw for item in items if item.kind == kind)
 
 
-def _charge_kw(item: Generator) -> float:
-    return item.p_max_kw if item.charge_kw is None else item.charge_kw
-
-
-def _turbine(p_max_kw: float, per_kw: PerKw, step_hours: float) -> Keys:
+def _turbine(p_max_kw: float, per_kw: PerKw, step_hours: float) -> Values:
     ramp_kw = p_max_kw * min(per_kw.ramp_kw * step_hours, 1)
     return {
         "q_max_kvar": p_max_kw * per_kw.kvar,
@@ -170,7 +199,7 @@ def _turbine(p_max_kw: float, per_kw: PerKw, step_hours: float) -> Keys:
     }
 
 
-def _raised_to_start(turbine: Keys, kva: complex) -> Keys:
+def _raised_to_start(turbine: Values, kva: complex) -> Values:
     """The limits that are too low to deliver this much in a first step, raised."""
     least = {
         "p_max_kw": kva.real,
@@ -178,20 +207,21 @@ def _raised_to_start(turbine: Keys, kva: complex) -> Keys:
         "ramp_up_kw": kva.real,
         "ramp_down_kw": RAMP_DOWN_PER_UP * kva.real,
     }
-    return {key: max(float(turbine[key]), value) for key, value in least.items()}
+    return {key: max(turbine[key], value) for key, value in least.items()}
 
 
-def _storage(item: Generator, hours: float) -> Keys:
-    energy_kwh = item.energy_kwh or item.p_max_kw * STORAGE_HOURS * min(hours / 24, 1)
+def _storage(item: Generator, hours: float) -> Values:
+    energy_kwh = item.stated.get("energy_max_kwh", item.p_max_kw * STORAGE_HOURS * min(hours / 24, 1))
+    reserve_kwh = item.stated.get("energy_min_kwh", 0.05 * energy_kwh)
     return {
-        "charge_max_kw": _charge_kw(item),
+        "charge_max_kw": item.p_max_kw,
         "charge_efficiency": 0.9,
         "discharge_efficiency": 0.9,
-        "energy_min_kwh": 0.05 * energy_kwh,
+        "energy_min_kwh": reserve_kwh,
         "energy_max_kwh": energy_kwh,
-        "energy_start_kwh": 0.75 * energy_kwh,
+        "energy_start_kwh": 0.75 * energy_kwh if reserve_kwh < 0.7 * energy_kwh else (reserve_kwh + energy_kwh) / 2,
     }
 
 
-def _rounded(keys: Keys) -> Keys:
-    return {key: float(f"{value:.3g}") if isinstance(value, float) else value for key, value in keys.items()}
+def _rounded(values: Values, digits: int) -> Values:
+    return {key: float(f"{value:.{digits}g}") for key, value in values.items()}

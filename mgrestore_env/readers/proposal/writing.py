@@ -18,7 +18,7 @@ from mgrestore_env.readers.networks.switches import ALL_OWN
 from mgrestore_env.readers.overrides import as_node, overridden
 from mgrestore_env.readers.proposal.request import Request
 from mgrestore_env.readers.proposal.sectionalisers import ProposedSwitches, propose_switches
-from mgrestore_env.readers.proposal.sizing import propose_sources
+from mgrestore_env.readers.proposal.sizing import Proposed, propose_sources
 from mgrestore_env.readers.proposal.weather import ProposedWeather, propose_weather
 from mgrestore_env.readers.proposal.yaml_text import Keys, as_yaml, scalar
 from mgrestore_env.readers.text.entries import Entry
@@ -26,6 +26,7 @@ from mgrestore_env.readers.text.files import BUNDLED, at, locate
 from mgrestore_env.readers.text.yaml_tree import Node
 
 _SECTIONS = {"turbines": ("turbine",), "storage": ("storage",), "renewables": ("wind", "solar")}
+_NOUNS = {"turbine": "a turbine", "storage": "storage", "wind": "wind", "solar": "solar"}
 _CREDIT = "# That weather is NREL's RTS-GMLC. Credit DOE/NREL/ALLIANCE if you publish results that use it."
 
 
@@ -45,8 +46,12 @@ def propose(request: Request) -> tuple[str, Microgrid, list[str]]:
     if request.damage:
         document = _with_damage(document, switches)
 
+    marks = {"limits:": "guessed: usual values" + ", and the nominal frequency" * (feeder.frequency_hz is None)}
+    marks |= dict.fromkeys(("damage:", "cold_load:"), "guessed: every value")
+
     def text_of(keys: Keys) -> str:
         lines = as_yaml(_with_relative_paths(keys, out), origins, loaded[0])
+        lines = [f"{line}  # {marks[line.strip()]}" if line.strip() in marks else line for line in lines]
         if not request.paths:
             lines.append(_CREDIT)
         return "\n".join(lines) + "\n"
@@ -79,8 +84,16 @@ def _document(request: Request, feeder: Feeder, weather: ProposedWeather) -> tup
     for name, kinds in _SECTIONS.items():
         group = [source for kind in kinds for source in sources if source.kind == kind]
         document[name] = [source.keys | columns.get(source.kind, {}) for source in group]
-        origins[name] = [source.origin for source in group]
+        origins[name] = [_provenance(source) for source in group]
     return document | {"weather": weather.section}, origins
+
+
+def _provenance(source: Proposed) -> str:
+    """What follows "from" in the comment on a source."""
+    if not source.origin:
+        return "the demand, not the network's file; guessed: every value"
+    guessed = [f"that it is {_NOUNS[source.kind]}" if key == "kind" else key for key in source.guessed]
+    return f"{source.origin}; guessed: {', '.join(guessed)}" if guessed else source.origin
 
 
 def _with_damage(document: Keys, switches: ProposedSwitches) -> Keys:

@@ -27,6 +27,7 @@ _OPTIONAL = {"Pmin"}
 # Prices, areas and the results of a solver: nothing that a power flow reads.
 _NO_PHYSICS = {"version", "gencost", "dclinecost", "areas", "f", "et", "success", "iterations", "bus_coord"}
 _REFERENCE, _ISOLATED = 3, 4
+_MOST_MVAR_PER_MW = 10  # a Qmax beyond this, such as 999, stands for no limit
 
 
 def read_matpower(path: Path, encoding: str | None, switching: Switching | None) -> Draft:
@@ -136,10 +137,16 @@ def _add_generators(draft: Draft, case: dict[str, Array], in_service: dict[str, 
                 draft.add_load(Load(bus, demand_kva.real, demand_kva.imag))
                 dispatchable.append(place)
             elif bus not in draft.feeds:
-                rating_mw = row["Pmax"] if 0 < row["Pmax"] < math.inf else abs(finite("Pg", row["Pg"]))
-                draft.generators.append(Generator("turbine", bus, 1000 * rating_mw, place))
+                draft.generators.append(_turbine(row, bus, place))
     if dispatchable:
         draft.notes.append(f"Dispatchable loads count at their full demand: {listing(dispatchable, 3)}.")
+
+
+def _turbine(row: dict[str, float], bus: str, place: str) -> Generator:
+    is_rated = 0 < row["Pmax"] < math.inf
+    rating_mw = row["Pmax"] if is_rated else abs(finite("Pg", row["Pg"]))
+    stated = {"q_max_kvar": 1000 * row["Qmax"]} if 0 <= row["Qmax"] <= _MOST_MVAR_PER_MW * rating_mw else {}
+    return Generator("turbine", bus, 1000 * rating_mw, place, stated, ("kind",) if is_rated else ("kind", "p_max_kw"))
 
 
 def _nominal_demand_mva(row: dict[str, float]) -> complex:

@@ -45,11 +45,15 @@ class Transformer(NamedTuple):
 
 
 class CircuitElement(NamedTuple):
-    """A line, switch, capacitor, reactor or transformer. `siemens` is its admittance between all its conductors."""
+    """A line, switch, capacitor, reactor or transformer.
+
+    `siemens` is its admittance between all its conductors, and `amperes` what flows into each in the snapshot.
+    """
 
     name: str
     terminals: tuple[Terminal, ...]
     siemens: Array
+    amperes: Array
     normal_a: float
     transformer: Transformer | None
 

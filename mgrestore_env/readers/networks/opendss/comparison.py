@@ -40,7 +40,7 @@ def solve_reference(
     bus = ".".join(map(str, (source.bus, *source.terminal.nodes)))
     stiff = f"phases={phases} basekv={kv} frequency={dss.Solution.Frequency()} r1=0 r0=0 x1={ohms} x0={ohms}"
     engine.run(f"new vsource.stiff_reference {stiff}", [Word("bus1", bus)])
-    engine.run("set controlmode=off tolerance=1e-7")
+    engine.run("set controlmode=off tolerance=1e-7 algorithm=normal")
     engine.solve()
     if not dss.Solution.Converged():
         return {}

@@ -1,7 +1,7 @@
 """Reading the elements of a solved circuit back from the engine."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import compress
 from typing import Any
 
@@ -11,8 +11,7 @@ from mgrestore_env.arrays import Array
 from mgrestore_env.description.checks import check_bus_count, listing, positive
 from mgrestore_env.description.elements import Load
 from mgrestore_env.errors import MicrogridError
-from mgrestore_env.readers.networks.draft import Generator, Remarks
-from mgrestore_env.readers.networks.kinds import kind_in
+from mgrestore_env.readers.networks.draft import Remarks
 from mgrestore_env.readers.networks.opendss.circuit import (
     PHASES,
     Circuit,
@@ -23,14 +22,19 @@ from mgrestore_env.readers.networks.opendss.circuit import (
     Winding,
 )
 from mgrestore_env.readers.networks.opendss.engine import Engine
+from mgrestore_env.readers.networks.opendss.protection import each_of
+from mgrestore_env.readers.networks.opendss.sources import read_source
+from mgrestore_env.readers.networks.opendss.values import number, numbers
 from mgrestore_env.readers.text.files import at
 
 DEAD_SHARE = 0.3  # of a bus's highest voltage, below which a phase counts as not fed
 _VARIABLE_STATUS = 0  # of a load that follows LoadMult
+_FIXED_KVAR_MODELS = (6, 7)  # of loads whose kvar follow neither LoadMult nor growth
+_EARTHED_SHARE = 1e-3  # of the phases' voltage, below which a neutral counts as at earth
 
 
-def read_circuit(engine: Engine, remarks: Remarks) -> Circuit:
-    """What is enabled."""
+def read_circuit(engine: Engine, given: Callable[[str], set[str]], remarks: Remarks) -> Circuit:
+    """What is enabled. `given` names the properties that the file states for an element."""
     dss = engine.dss
     check_bus_count(dss.Circuit.NumBuses())
     base_kv = {bus: math.sqrt(3) * dss.Bus.kVBase() for bus in each_bus(dss)}
@@ -40,7 +44,9 @@ def read_circuit(engine: Engine, remarks: Remarks) -> Circuit:
             with at(name):
                 elements.append(read_element(dss, name, kind))
     loads = list(_loads(dss, remarks))
-    generators = list(_generators(dss, remarks))
+    sources = (name for kind in ("generator", "pvsystem", "storage") for name in _each(dss, kind, remarks))
+    generators = [read_source(dss, name, _terminals(dss)[0].bus, given(name)) for name in sources]
+    _refuse_separate_neutrals(dss, elements)
     return Circuit(_source(dss, remarks), dss.Solution.Frequency(), base_kv, elements, loads, generators)
 
 
@@ -64,24 +70,15 @@ def fed_phases(volts: dict[int, complex]) -> list[int]:
 
 def _each(dss: Any, kind: str, remarks: Remarks) -> Iterator[str]:
     """Make each enabled element of a class the active one in turn."""
-    dss.Circuit.SetActiveClass(kind)
-    for name in dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else ():
-        dss.Circuit.SetActiveElement(f"{kind}.{name}")
+    for name in each_of(dss, kind):
         if dss.CktElement.Enabled():
-            yield dss.CktElement.Name()
+            yield name
         else:
-            remarks.add("Disabled, and left out", dss.CktElement.Name())
+            remarks.add("Disabled, and left out", name)
 
 
 def _complex(pairs: Any) -> Array:
     return np.array(pairs, float).view(complex)
-
-
-def _number(dss: Any, name: str) -> float:
-    try:
-        return float(dss.Properties.Value(name))
-    except ValueError:
-        raise MicrogridError(f"{dss.CktElement.Name()}: {name} is not a number.") from None
 
 
 def _terminals(dss: Any) -> tuple[Terminal, ...]:
@@ -105,26 +102,41 @@ def read_element(dss: Any, name: str, kind: str) -> CircuitElement:
     size = sum(len(terminal.nodes) for terminal in terminals)
     siemens = _complex(dss.CktElement.YPrim()).reshape(size, size)
     normal_a = dss.CktElement.NormalAmps() if kind == "line" else 0.0
-    return CircuitElement(
-        name, terminals, siemens, normal_a, _transformer(dss, terminals) if kind == "transformer" else None
-    )
+    transformer = _transformer(dss, terminals) if kind == "transformer" else None
+    return CircuitElement(name, terminals, siemens, _complex(dss.CktElement.Currents()), normal_a, transformer)
+
+
+def _refuse_separate_neutrals(dss: Any, elements: list[CircuitElement]) -> None:
+    """A lateral's return current has its drop only where the neutral is a conductor of the lateral's own line."""
+    beside_phases = {(end.bus, node) for one in elements if one.buses for end in one.terminals for node in end.nodes}
+    for element in (element for element in elements if not element.buses):
+        for end in element.terminals:
+            dss.Circuit.SetActiveBus(end.bus)
+            volts = node_volts(dss)
+            phases = fed_phases(volts)
+            apart = [node for node in end.nodes if node and (end.bus, node) not in beside_phases]
+            if 0 < len(phases) < 3 and any(abs(volts[n] / volts[phases[0]]) > _EARTHED_SHARE for n in apart):
+                raise MicrogridError(
+                    f"{element.name} carries the return current of the neutral {end.bus}.{apart[0]} apart from its "
+                    "phases, which cannot be reduced. Give the neutral as a conductor of the line that has the phases."
+                )
 
 
 def _transformer(dss: Any, terminals: tuple[Terminal, ...]) -> Transformer:
     unit, windings = dss.Transformers, []
     unit.Name(dss.CktElement.Name().partition(".")[2])
-    for number, terminal in enumerate(terminals, 1):
-        unit.Wdg(number)
+    for winding, terminal in enumerate(terminals, 1):
+        unit.Wdg(winding)
         kv, kva, tap = positive("kV", unit.kV()), positive("kVA", unit.kVA()), positive("tap", unit.Tap())
         windings.append(Winding(terminal, kv, kva, tap, unit.R() / 100, unit.IsDelta()))
-    x_pu = [float(percent) / 100 for percent in dss.Properties.Value("xscarray").strip("[] ").replace(",", " ").split()]
-    core_pu = complex(_number(dss, "%noloadloss"), -_number(dss, "%imag")) / 100
-    return Transformer(dss.CktElement.NumPhases(), tuple(windings), tuple(x_pu), core_pu, _number(dss, "normhkva"))
+    x_pu = [percent / 100 for percent in numbers(dss, "xscarray")]
+    core_pu = complex(number(dss, "%noloadloss"), -number(dss, "%imag")) / 100
+    return Transformer(dss.CktElement.NumPhases(), tuple(windings), tuple(x_pu), core_pu, number(dss, "normhkva"))
 
 
 def _source(dss: Any, remarks: Remarks) -> GridConnection:
     sources = [
-        GridConnection(name, _terminals(dss)[0], _number(dss, "basekv")) for name in _each(dss, "vsource", remarks)
+        GridConnection(name, _terminals(dss)[0], number(dss, "basekv")) for name in _each(dss, "vsource", remarks)
     ]
     if len(sources) != 1:
         names = listing([source.name for source in sources]) or "none"
@@ -146,6 +158,8 @@ def _loads(dss: Any, remarks: Remarks) -> Iterator[Load]:
     multiplier = dss.Solution.LoadMult()
     if multiplier != 1:
         remarks.add("Loads are multiplied by the file's LoadMult", f"{multiplier:g}")
+    if year := dss.Solution.Year():
+        remarks.add("Loads have grown to the file's Year", str(year))
     for name in _each(dss, "load", remarks):
         dss.Loads.Name(name.partition(".")[2])
         (terminal,) = _terminals(dss)
@@ -158,20 +172,23 @@ def _loads(dss: Any, remarks: Remarks) -> Iterator[Load]:
         if not closed or (fed and not set(closed) & set(fed)):
             remarks.add("Left out, being open or on a phase that nothing feeds", name)
             continue
+        kw, kvar, has_fixed_kvar = dss.Loads.kW(), dss.Loads.kvar(), dss.Loads.Model() in _FIXED_KVAR_MODELS
         scale = multiplier if dss.Loads.Status() == _VARIABLE_STATUS else 1.0
+        scale *= _growth(dss, dss.Loads.Growth(), year)
         with at(name):
-            load = Load(terminal.bus, scale * dss.Loads.kW(), scale * dss.Loads.kvar())
+            load = Load(terminal.bus, scale * kw, kvar if has_fixed_kvar else scale * kvar)
         yield load
 
 
-def _generators(dss: Any, remarks: Remarks) -> Iterator[Generator]:
-    for name in _each(dss, "generator", remarks):
-        if _number(dss, "kw") < 0:
-            raise MicrogridError(f"{name} has negative kW; give it as a Load.")
-        kind = kind_in(name.partition(".")[2]) or "turbine"
-        yield Generator(kind, _terminals(dss)[0].bus, _number(dss, "kw") or _number(dss, "kva"), name)
-    for name in _each(dss, "pvsystem", remarks):
-        yield Generator("solar", _terminals(dss)[0].bus, min(_number(dss, "pmpp"), _number(dss, "kva")), name)
-    for name in _each(dss, "storage", remarks):
-        kw = min(_number(dss, "kwrated"), _number(dss, "kva"))
-        yield Generator("storage", _terminals(dss)[0].bus, kw, name, _number(dss, "kwhrated") or None)
+def _growth(dss: Any, shape: str, year: int) -> float:
+    """A shape's multiplier holds for each year from its own to the next one's. Without a shape, year 1 is the base."""
+    if year == 0:
+        return 1.0
+    if not shape:
+        factor = np.power(1 + dss.Solution.PctGrowth() / 100, year - 1)
+    else:
+        dss.Circuit.SetActiveClass("growthshape")
+        dss.ActiveClass.Name(shape)
+        starts = np.minimum([*numbers(dss, "year"), year], year)
+        factor = np.prod(np.power(numbers(dss, "mult"), np.diff(starts)))
+    return round(float(factor), 10)  # the last digits differ between machines

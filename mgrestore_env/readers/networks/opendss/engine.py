@@ -1,7 +1,6 @@
-"""A private instance of the OpenDSS engine, which splits lines into words, builds the circuit and solves it."""
+"""The OpenDSS engine, which splits lines into words, builds the circuit and solves it."""
 
 import re
-import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -9,7 +8,8 @@ from typing import Any, NamedTuple
 
 from mgrestore_env.description.checks import suggestion
 from mgrestore_env.errors import MicrogridError
-from mgrestore_env.readers.networks.opendss.allowed import PROPERTIES, PROTECTION
+from mgrestore_env.readers.networks.opendss.allowed import PROPERTIES
+from mgrestore_env.readers.networks.opendss.protection import closed_protection, refuse_trips
 
 MAX_ITERATIONS = 200
 _QUOTES = {'"': '"', "'": "'", "[": "]", "(": ")", "{": "}"}
@@ -17,8 +17,8 @@ _QUOTES = {'"': '"', "'": "'", "[": "]", "(": ")", "{": "}"}
 _AT = "\x01"
 # What an object of these classes must be given to exist.
 _NEEDED = {"regcontrol": "transformer=x", "capcontrol": "element=line.x capacitor=x"}
-_NEEDED |= {"swtcontrol": "switchedobj=line.x"} | dict.fromkeys(PROTECTION, "monitoredobj=line.x")
-_LOCK = threading.Lock()
+_NEEDED |= {"swtcontrol": "switchedobj=line.x"} | dict.fromkeys(("storagecontroller", "energymeter"), "element=line.x")
+_NEEDED |= dict.fromkeys(("fuse", "recloser", "relay"), "monitoredobj=line.x")
 
 
 class Word(NamedTuple):
@@ -26,6 +26,10 @@ class Word(NamedTuple):
 
     name: str
     value: str
+
+
+class FileArray(str):
+    """A value that names a file of numbers, which this package has found and checked."""
 
 
 class Engine:
@@ -38,7 +42,7 @@ class Engine:
         self.options = [executive.Option(n + 1).lower() for n in range(executive.NumOptions())]
         self.properties: dict[str, list[str]] = {}
         self.run("new circuit.x")
-        for kind in PROPERTIES:
+        for kind in (*PROPERTIES, "energymeter"):
             self.run(f"new {kind}.x {_NEEDED.get(kind, '')}")
             self.properties[kind] = [name.lower() for name in dss.Element.AllPropertyNames()]
         self.reset()
@@ -69,10 +73,10 @@ class Engine:
     def solve(self) -> None:
         """One snapshot, in which regulators and capacitors settle."""
         self.require_circuit()
-        for kind in PROTECTION:
-            self.run(f"batchedit {kind}..* enabled=no")
+        closed = closed_protection(self.dss)
         self.run(f"set maxiterations={MAX_ITERATIONS} maxcontroliter={MAX_ITERATIONS}")
         self.run("solve")
+        refuse_trips(self.dss, closed)
 
     def require_solution(self) -> None:
         """Solve, and refuse a circuit that does not converge."""
@@ -86,16 +90,15 @@ class Engine:
 
 
 @contextmanager
-def private_engine() -> Iterator[Engine]:
-    """An empty engine that nothing else uses meanwhile. There is only one, since the library never frees them."""
-    with _LOCK:
-        engine = _start()
-        try:
-            yield engine
-        except engine.dss.DSSException as error:
-            raise MicrogridError(_explained(error.args[-1])) from None
-        finally:
-            engine.reset()
+def empty_engine() -> Iterator[Engine]:
+    """The one engine of this process, which should be that of `process`."""
+    engine = _start()
+    try:
+        yield engine
+    except engine.dss.DSSException as error:
+        raise MicrogridError(_explained(error.args[-1])) from None
+    finally:
+        engine.reset()
 
 
 def full_name(given: str, names: Sequence[str], noun: str) -> str:
@@ -121,16 +124,10 @@ def named(words: Iterable[Word], names: Sequence[str], noun: str) -> Iterator[Wo
 @cache
 def _start() -> Engine:
     try:
-        from opendssdirect import dss as shared
+        from opendssdirect import dss
     except ImportError:
         raise MicrogridError("An OpenDSS file needs OpenDSSDirect.py: pip install 'mgrestore[networks]'.") from None
-    # A new engine would move the process to the folder in which the library was first imported.
-    could_move = shared.Basic.AllowChangeDir()
-    shared.Basic.AllowChangeDir(False)
-    try:
-        dss = shared.NewContext()
-    finally:
-        shared.Basic.AllowChangeDir(could_move)
+    dss.Basic.AllowChangeDir(False)
     dss.Basic.AdvancedTypes(False)
     return Engine(dss)
 
@@ -138,7 +135,7 @@ def _start() -> Engine:
 def _quoted(value: str) -> str:
     if re.fullmatch(r"[0-9.eE+-]+", value):  # some options misread a number in quotes
         return value
-    if "=" in value:
+    if "=" in value and not isinstance(value, FileArray):
         raise MicrogridError(f"{value[:60]!r}: values are not read from other files; write them here.")
     for opening, closing in _QUOTES.items():
         if closing not in value:
@@ -148,5 +145,5 @@ def _quoted(value: str) -> str:
 
 def _explained(message: str) -> str:
     if "Max Control Iterations" in message:
-        return "the regulators or capacitors never settle. Widen their bands, or add `Set ControlMode=Off` before it."
+        return "the circuit's controls never settle. Widen their bands, or add `Set ControlMode=Off` before it."
     return "OpenDSS says: " + re.sub(r"\s+", " ", message).strip()[:400]

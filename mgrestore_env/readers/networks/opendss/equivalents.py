@@ -15,6 +15,7 @@ from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.networks.branches import Branch
 from mgrestore_env.readers.networks.opendss.circuit import PHASES, CircuitElement
 from mgrestore_env.readers.networks.opendss.levels import VoltageLevel
+from mgrestore_env.readers.networks.opendss.neutrals import neutral_ohms
 
 Levels = Mapping[str, VoltageLevel]
 
@@ -63,7 +64,8 @@ def line_unit(element: CircuitElement, levels: Levels) -> Unit:
     phasors = levels[near.bus].phasors(near.nodes[n] for n in conductors)
     voltage = np.array([phasors[near.nodes[n]] for n in conductors])
     series = -element.siemens[np.ix_(conductors, [len(near.nodes) + n for n in conductors])]
-    ohms = 3 * complex(voltage.conj() @ _solved(series, voltage)) / count**2
+    with_earthed_neutral = complex(voltage.conj() @ _solved(series, voltage))
+    ohms = 3 * (with_earthed_neutral + neutral_ohms(element, conductors, voltage)) / count**2
     max_a = element.normal_a * count / 3 if element.normal_a > 0 else math.inf
     line = rounded_line(near.bus, far.bus, ohms, max_a, levels[far.bus].kv / levels[near.bus].kv)
     coils = frozenset((end.bus, frozenset([end.nodes[n]])) for end in (near, far) for n in conductors)

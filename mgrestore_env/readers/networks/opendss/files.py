@@ -59,24 +59,35 @@ class CircuitFiles:
         if in_comment:
             self._remarks.add("A block comment is never closed, so it takes the rest of the file", path.name)
 
-    def find(self, name: str) -> Path | None:
-        """What `name` means on Windows, where letter case does not matter.
+    def find(self, name: str, folder: Path) -> Path | None:
+        """What `name` means in `folder` on Windows, where letter case does not matter.
 
         A full path from another machine stands for the longest end of it that exists here. A server is never asked.
         """
         written = PureWindowsPath(name.strip())
         if not written.anchor:
-            return _descend(self.folder, written.parts)
+            return _descend(folder, written.parts)
         parts = written.parts[1:]
         if not written.drive.startswith("\\\\"):
             root = Path(written.anchor.replace("\\", "/"))
             if root.is_absolute() and (path := _descend(root, parts)):
                 return path
         for start in range(len(parts)):
-            if path := _descend(self.folder, parts[start:]):
+            if path := _descend(folder, parts[start:]):
                 self._remarks.add("Found beside the circuit, though named by another machine's path", name)
                 return path
         return None
+
+    def data_file(self, name: str, folder: Path) -> Path:
+        """The full path of a file of numbers, for the engine to read."""
+        path = self.find(name, folder)
+        if path is None or not path.is_file():
+            raise MicrogridError(f"there is no file {name[:200]!r} in {folder.resolve()}.")
+        if path.stat().st_size > MAX_MB * 1e6:
+            raise MicrogridError(f"{path} exceeds the limit of {MAX_MB} MB.")
+        if '"' in str(path := path.resolve()):
+            raise MicrogridError(f"{path}: OpenDSS cannot open a path with a double quote; rename it.")
+        return path
 
     def _read(self, path: Path) -> str:
         try:

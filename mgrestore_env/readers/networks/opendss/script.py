@@ -11,10 +11,10 @@ from mgrestore_env.readers.networks.draft import Remarks
 from mgrestore_env.readers.networks.opendss import allowed
 from mgrestore_env.readers.networks.opendss.engine import Engine, Word, full_name, named
 from mgrestore_env.readers.networks.opendss.files import CircuitFiles
-from mgrestore_env.readers.networks.opendss.objects import Objects, Target
+from mgrestore_env.readers.networks.opendss.objects import Objects, Target, not_followed
+from mgrestore_env.readers.networks.opendss.process import Report
 from mgrestore_env.readers.text.files import at
 
-MAX_SOLVES = 100
 MAX_VALUE_CHARACTERS = 100_000
 _POSITION = ("bus", "x", "y")
 _VARIABLE = re.compile(r"""(?<![^\s,|.("'\[{])@[^\s,|.^)"'\]}]+""")
@@ -23,27 +23,28 @@ _VARIABLE = re.compile(r"""(?<![^\s,|.("'\[{])@[^\s,|.^)"'\]}]+""")
 class Script:
     """`coordinates` are those that the files give for buses."""
 
-    def __init__(self, engine: Engine, encoding: str | None, remarks: Remarks) -> None:
+    def __init__(self, engine: Engine, encoding: str | None, remarks: Remarks, report: Report) -> None:
         self.coordinates: dict[str, tuple[float, float]] = {}
         self._engine = engine
+        self._report = report
         self._remarks = remarks
         self._files = CircuitFiles(encoding, remarks)
-        self._objects = Objects(engine, remarks)
+        self._objects = Objects(engine, self._files, remarks)
         self._variables: dict[str, str] = {}
-        self._solves = 0
         self._commands: dict[str, Callable[[list[Word]], None]] = {
             "new": lambda words: self._objects.new(self._target(words), words[1:]),
             "edit": lambda words: self._objects.edit(self._target(words), words[1:]),
-            "select": lambda words: self._objects.edit(self._target(words), []),
+            "select": lambda words: self._objects.select(self._target(words)),
             "batchedit": lambda words: self._objects.edit_matching(self._target(words), words[1:]),
-            "enable": lambda words: self._objects.enable(self._target(words), True),
-            "disable": lambda words: self._objects.enable(self._target(words), False),
+            "enable": lambda words: self._objects.enable("enable", self._target(words)),
+            "disable": lambda words: self._objects.enable("disable", self._target(words)),
             "open": lambda words: self._objects.switch("open", self._target(words), words[1:]),
             "close": lambda words: self._objects.switch("close", self._target(words), words[1:]),
             **dict.fromkeys(("more", "m", "~"), self._continue),
             **dict.fromkeys(("clear", "clearall"), self._clear),
             "set": self._set,
             "solve": self._solve,
+            "reset": lambda words: self._engine.run("reset", [Word("", word.value) for word in words[:1]]),
             "setkvbase": self._set_base,
             "var": self._define,
             "redirect": partial(self._redirect, stay=False),
@@ -57,14 +58,20 @@ class Script:
     def load(self, path: Path) -> None:
         """Build the circuit in the engine, and solve it."""
         self._follow(path)
+        self._report(f"{path}, in solving it")
         with at(path):
             self._objects.refuse_unmodelled()
             self._engine.require_solution()
 
+    def given(self, name: str) -> set[str]:
+        """The properties that the files give for the object "class.name"."""
+        return self._objects.given(self._objects.target(name))
+
     def _follow(self, path: Path) -> None:
         with self._files.entered(path):
             for number, line in self._files.lines(path):
-                with at(f"{path}, line {number}"):
+                self._report(place := f"{path}, line {number}")
+                with at(place):
                     if words := self._engine.split(re.sub("^~", "~ ", line)):
                         self._obey(words)
 
@@ -79,12 +86,12 @@ class Script:
             self._commands[command](self._expanded(words[1:]))
         elif command in allowed.PLAIN_COMMANDS:
             self._engine.run(command)
-        elif command in allowed.REFUSED_COMMANDS:
-            raise MicrogridError(
-                f"the command {command} is not followed. Run it in OpenDSS, and read what `Save Circuit` then writes."
-            )
-        else:
+        elif command in allowed.SKIPPED_COMMANDS:
             self._remarks.add("Skipped commands, which define no part of the circuit", command)
+            if command in ("?", "dump"):  # which would move OpenDSS's continuation lines to another object
+                self._objects.active = None
+        else:
+            raise not_followed(f"the command {command}")
 
     def _expanded(self, words: list[Word]) -> list[Word]:
         return [Word(name, self._expand(value)) for name, value in words]
@@ -111,7 +118,7 @@ class Script:
 
     def _clear(self, _: list[Word]) -> None:
         self._engine.run("clear")
-        self._objects = Objects(self._engine, self._remarks)
+        self._objects = Objects(self._engine, self._files, self._remarks)
         self.coordinates.clear()
 
     def _set(self, words: list[Word]) -> None:
@@ -121,27 +128,36 @@ class Script:
             elif name == "cktmodel" and value.lower().startswith("p"):
                 raise MicrogridError("CktModel=Positive is not modelled; give the circuit with its three phases.")
             elif name in ("object", "element"):
-                self._objects.edit(self._objects.target(value), [])
+                self._objects.select(self._objects.target(value))
+            elif name == "mode":
+                self._set_mode(value)
             elif name in allowed.OPTIONS:
                 self._engine.run("set", [Word(name, value)])
-            else:
+            elif name in allowed.SKIPPED_OPTIONS:
                 self._remarks.add("Skipped options, since the circuit is solved as one snapshot", name)
+            else:
+                raise not_followed(f"the option {name}")
+
+    def _set_mode(self, mode: str) -> None:
+        """Every study is solved as a snapshot. Setting any mode puts switches back in their normal state."""
+        if mode.lower().startswith("a"):
+            raise not_followed("Mode=AutoAdd")
+        if not mode.lower().startswith("s"):
+            self._remarks.add("Modes that were solved as a snapshot", mode)
+        self._engine.run("set mode=snapshot")
 
     def _solve(self, words: list[Word]) -> None:
         """Taps and capacitors keep the state that one solution leaves, so the file's own solutions count."""
         self._set(words)
-        self._solves += 1
-        if self._solves > MAX_SOLVES:
-            self._remarks.add(f"Skipped after the first {MAX_SOLVES}", "solve")
-        else:
-            self._engine.solve()
+        self._objects.refuse_unmodelled()
+        self._engine.solve()
 
     def _set_base(self, words: list[Word]) -> None:
         self._engine.run("setkvbase", named(words, ("bus", "kvll", "kvln"), "argument"))
 
     def _redirect(self, words: list[Word], stay: bool) -> None:
         name = _first(words, "a file")
-        paths = (self._files.find(name + ending) for ending in ("", ".dss"))
+        paths = (self._files.find(name + ending, self._files.folder) for ending in ("", ".dss"))
         path = next((path for path in paths if path and path.is_file()), None)
         if path is None:
             raise MicrogridError(f"there is no file {name[:200]!r} in {self._files.folder.resolve()}.")
@@ -151,7 +167,7 @@ class Script:
 
     def _change_folder(self, name: str) -> None:
         """Only where later files are looked for. The process stays where it is."""
-        folder = self._files.find(name)
+        folder = self._files.find(name, self._files.folder)
         if folder and folder.is_dir():
             self._files.folder = folder
         else:
@@ -160,7 +176,7 @@ class Script:
     def _read_coordinates(self, words: list[Word], swap: bool) -> None:
         """They serve only the drawing, so a missing file is no fault."""
         name = _first(words, "a file")
-        path = self._files.find(name)
+        path = self._files.find(name, self._files.folder)
         if path is None or not path.is_file():
             self._remarks.add("No coordinates, since their file is missing", name)
             return

@@ -1,12 +1,13 @@
 """A circuit's switches, and what its open lines would be if they were closed."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mgrestore_env.readers.networks.opendss.circuit import Circuit, CircuitElement
 from mgrestore_env.readers.networks.opendss.elements import read_element
 from mgrestore_env.readers.networks.opendss.engine import Engine
 from mgrestore_env.readers.networks.opendss.equivalents import through_conductors
+from mgrestore_env.readers.networks.opendss.protection import each_of
+from mgrestore_env.readers.networks.opendss.values import is_yes
 
 _CONTROLS = ("swtcontrol", "recloser", "relay")  # a fuse is not there to be operated
 _WHOLE_MATRIX = 2
@@ -23,7 +24,7 @@ class Switches(NamedTuple):
 def open_disabled_lines(engine: Engine) -> None:
     """Make each disabled line one that is open at both ends, which carries as little but has buses and ohms."""
     dss = engine.dss
-    disabled = [name for name in _each_of(dss, "line") if not dss.CktElement.Enabled()]
+    disabled = [name for name in each_of(dss, "line") if not dss.CktElement.Enabled()]
     for name in disabled:
         dss.Circuit.SetActiveElement(name)
         dss.CktElement.Enabled(True)
@@ -36,9 +37,9 @@ def open_disabled_lines(engine: Engine) -> None:
 def read_switches(engine: Engine, circuit: Circuit) -> Switches:
     """This closes the open lines in the engine, so it comes after every solve."""
     dss = engine.dss
-    names = {dss.Properties.Value("switchedobj").lower() for kind in _CONTROLS for _ in _each_of(dss, kind)}
-    for name in _each_of(dss, "line"):
-        if dss.Properties.Value("switch").lower().startswith(("y", "t")):
+    names = {dss.Properties.Value("switchedobj").lower() for kind in _CONTROLS for _ in each_of(dss, kind)}
+    for name in each_of(dss, "line"):
+        if is_yes(dss.Properties.Value("switch")):
             names.add(name.lower())
     lines = [element for element in circuit.elements if element.name.startswith("Line.") and len(element.buses) == 2]
     opened = [line.name for line in lines if not through_conductors(line)]
@@ -52,11 +53,3 @@ def read_switches(engine: Engine, circuit: Circuit) -> Switches:
         dss.Circuit.SetActiveElement(name)
         ties[name] = read_element(dss, name, "line")
     return Switches(names, ties)
-
-
-def _each_of(dss: Any, kind: str) -> Iterator[str]:
-    """Make each element of a class the active one in turn, enabled or not."""
-    dss.Circuit.SetActiveClass(kind)
-    for name in dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else ():
-        dss.Circuit.SetActiveElement(f"{kind}.{name}")
-        yield dss.CktElement.Name()

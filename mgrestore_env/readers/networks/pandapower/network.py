@@ -18,7 +18,7 @@ from mgrestore_env.readers.networks.pandapower.branches import (
     line_section,
     transformer_section,
 )
-from mgrestore_env.readers.networks.pandapower.sources import battery, generator, named_kind, only_consumes
+from mgrestore_env.readers.networks.pandapower.sources import battery, generator, only_consumes
 from mgrestore_env.readers.networks.pandapower.tables import Element, Net, label, position
 from mgrestore_env.readers.networks.switches import Switching, marked
 from mgrestore_env.readers.text.files import at
@@ -196,10 +196,10 @@ class _Reader:
             self.draft.add_load(Load(bus, scale * element.number("p_mw"), scale * element.number("q_mvar", 0)))
             self.remarks.add("Read as loads, since they only consume", element.place)
             return
-        kind = named_kind(element)
-        if kind is None:
+        source = generator(element, bus, usual_kind)
+        if "kind" in source.guessed:
             self.remarks.add(f"Taken for {usual_kind}, since neither type nor name says the kind", element.place)
-        self.draft.generators.append(generator(element, bus, kind or usual_kind))
+        self.draft.generators.append(source)
 
     def _storage(self, storage: Element, bus: str) -> None:
         source = battery(storage, bus)

@@ -24,10 +24,13 @@ def only_consumes(element: Element) -> bool:
     return element.number("p_mw", 0) < 0 and not can_generate
 
 
-def generator(element: Element, bus: str, kind: str) -> Generator:
+def generator(element: Element, bus: str, usual_kind: str) -> Generator:
     """A `gen` or an `sgen`."""
-    rating_mw = _size(element, "max_p_mw") or _size(element, "sn_mva") or _size(element, "p_mw")
-    return Generator(kind, bus, 1000 * rating_mw, element.place)
+    kind = named_kind(element)
+    rating_mw = _size(element, "max_p_mw") or _size(element, "sn_mva")
+    guessed = ("kind",) * (kind is None) + ("p_max_kw",) * (not rating_mw)
+    p_max_kw = 1000 * (rating_mw or _size(element, "p_mw"))
+    return Generator(kind or usual_kind, bus, p_max_kw, element.place, _reactive_limit(element), guessed)
 
 
 def battery(storage: Element, bus: str) -> Generator:
@@ -40,9 +43,28 @@ def battery(storage: Element, bus: str) -> Generator:
         discharge_mw = max(0.0, -least_mw)
     else:
         discharge_mw = nominal_mw or max(_size(storage, "max_p_mw"), _size(storage, "p_mw"))
-    charge_mw = max(0.0, most_mw) if most_mw is not None else nominal_mw or discharge_mw
-    energy_kwh = 1000 * _size(storage, "max_e_mwh") or None
-    return Generator("storage", bus, 1000 * discharge_mw, storage.place, energy_kwh, 1000 * charge_mw)
+    stated = _reactive_limit(storage) | _energies(storage)
+    if most_mw is not None or nominal_mw:
+        stated["charge_max_kw"] = 1000 * (nominal_mw if most_mw is None else max(0.0, most_mw))
+    guessed = () if least_mw is not None or nominal_mw else ("p_max_kw",)
+    return Generator("storage", bus, 1000 * discharge_mw, storage.place, stated, guessed)
+
+
+def _reactive_limit(element: Element) -> dict[str, float]:
+    most_mvar = _limit(element, "max_q_mvar") or 0.0
+    return {"q_max_kvar": 1000 * most_mvar} if most_mvar > 0 else {}
+
+
+def _energies(storage: Element) -> dict[str, float]:
+    kwh = 1000 * _size(storage, "max_e_mwh")
+    if not kwh:
+        return {}
+    stated = {"energy_max_kwh": kwh}
+    if (least_mwh := _limit(storage, "min_e_mwh")) is not None:
+        stated["energy_min_kwh"] = 1000 * least_mwh
+    if (percent := _limit(storage, "soc_percent")) is not None:
+        stated["energy_start_kwh"] = kwh * percent / 100
+    return stated
 
 
 def _limit(element: Element, column: str) -> float | None:

@@ -171,7 +171,9 @@ def test_generators_and_storage_are_kept_for_the_proposal(net):
     pp.create_gen(net, 14, 0.2, max_p_mw=0.9)
     pp.create_storage(net, 15, -0.1, max_e_mwh=0.4)
     feeder = read_feeder(net, None, None, None)
-    found = sorted((item.kind, item.bus, item.p_max_kw, item.energy_kwh) for item in feeder.generators)
+    found = sorted(
+        (item.kind, item.bus, item.p_max_kw, item.stated.get("energy_max_kwh")) for item in feeder.generators
+    )
     assert found == [
         ("solar", "12", 500, None),
         ("storage", "15", 100, 400),
@@ -217,7 +219,9 @@ def test_a_rating_comes_before_an_operating_point(net, create, keys, kw):
 def test_storage_is_positive_when_it_charges(net, keys, discharge_kw, charge_kw):
     pp.create_storage(net, 12, max_e_mwh=1, **keys)
     source = only_source(net)
-    assert (source.p_max_kw, source.charge_kw) == pytest.approx((discharge_kw, charge_kw))
+    assert (source.p_max_kw, source.stated.get("charge_max_kw", source.p_max_kw)) == pytest.approx(
+        (discharge_kw, charge_kw)
+    )
 
 
 def test_a_generator_that_only_consumes_is_the_load_that_pandapower_solves(net):

@@ -41,9 +41,72 @@ def test_more_solar_gets_more_reserve_and_no_less_fuel(solar_kw, fall_kw):
 
 def test_batteries_keep_their_limits_on_charge():
     battery = Generator("storage", "a", 250, "storage")
-    batteries = battery._replace(charge_kw=10), battery, battery._replace(bus="b", charge_kw=0)
+    batteries = (
+        battery._replace(stated={"charge_max_kw": 10}),
+        battery,
+        battery._replace(bus="b", stated={"charge_max_kw": 0}),
+    )
     limits = [(one.keys["p_max_kw"], one.keys["charge_max_kw"]) for one in proposed(*batteries) if one.origin]
     assert limits == [(500, 260), (250, 0)]
+
+
+def test_a_battery_that_starts_below_its_reserve_gets_a_lower_one_marked_as_guessed():
+    stated = {"energy_max_kwh": 1000, "energy_min_kwh": 200, "energy_start_kwh": 100}
+    battery = proposed(Generator("storage", "a", 250, "storage", stated))[-1]
+    assert (battery.keys["energy_min_kwh"], battery.keys["energy_start_kwh"]) == (100, 100)
+    assert set(battery.guessed) & set(stated) == {"energy_min_kwh"}
+
+
+def new_with_comments(network):
+    """The microgrid that `new` writes, and for each origin of a source what it marks as guessed."""
+    out = network.with_suffix(".yaml")
+    assert main(["new", f"network={network}", f"out={out}"]) == 0
+    comments = (line.partition("# from ")[2].partition("; guessed: ") for line in out.read_text().splitlines())
+    return mg.load_microgrid(out), {origin: set(guessed.split(", ")) for origin, _, guessed in comments}
+
+
+def test_new_writes_what_a_circuit_states_and_marks_the_rest(tmp_path):
+    pytest.importorskip("opendssdirect")
+    (path := tmp_path / "farm.dss").write_text(
+        "New Circuit.farm basekv=11 bus1=a\nNew Line.l bus1=a bus2=b\nNew Load.l bus1=b kv=11 kw=900\n"
+        "New Storage.bank bus1=b kv=11 kwrated=312.5 kwhrated=1234 %stored=50 %reserve=10 %effcharge=95\n"
+        "New Generator.diesel bus1=b kv=11 kw=400 maxkvar=175 usefuel=yes fuelkwh=1000 %fuel=70 %reserve=20\n"
+        "New Generator.g2 bus1=a kv=11\nNew PVSystem.roof bus1=a kv=11 pmpp=80 kvarmax=21"
+    )
+    microgrid, guessed = new_with_comments(path)
+    bank, diesel = microgrid.storage[-1], microgrid.turbines[-2]
+    assert (bank.p_max_kw, bank.energy_max_kwh, bank.energy_start_kwh, bank.energy_min_kwh) == (312.5, 1234, 617, 123.4)
+    assert (bank.charge_efficiency, microgrid.renewables[-1].q_max_kvar) == (0.95, 21)
+    assert (diesel.q_max_kvar, diesel.fuel / diesel.fuel_per_kwh) == pytest.approx((175, 500))
+    assert guessed["Storage.bank"] == {"q_max_kvar", "discharge_efficiency"}
+    assert guessed["Generator.diesel"] == {"ramp_up_kw", "ramp_down_kw", "fuel_per_kwh", "cost"}
+    assert guessed["Generator.g2"] >= {"that it is a turbine", "p_max_kw", "q_max_kvar", "fuel"}
+    assert guessed["the demand, not the network's file"] == {"every value"}
+
+
+def test_new_writes_what_a_pandapower_net_states_and_marks_the_rest(tmp_path):
+    pandapower = pytest.importorskip("pandapower")
+    net = dickert(pytest.importorskip("pandapower.networks"))
+    pandapower.create_sgen(net, 1, p_mw=0.004)
+    pandapower.create_storage(net, 1, 0, max_e_mwh=0.02, sn_mva=0.005, soc_percent=40, min_e_mwh=0.003, max_q_mvar=1e-3)
+    pandapower.to_json(net, str(path := tmp_path / "net.json"))
+    microgrid, guessed = new_with_comments(path)
+    bank = microgrid.storage[-1]
+    assert (bank.energy_start_kwh, bank.energy_min_kwh, bank.q_max_kvar) == (8, 3, 1)
+    assert guessed["sgen 0"] == {"that it is solar", "p_max_kw", "q_max_kvar"}
+    assert guessed["storage 0"] == {"charge_efficiency", "discharge_efficiency"}
+
+
+def test_new_writes_what_a_matpower_case_states_and_marks_the_rest(tmp_path):
+    (path := tmp_path / "two.m").write_text(
+        "function mpc = two\nmpc.version = '2';\nmpc.baseMVA = 1;\n"
+        "mpc.bus = [1 3 0 0 0 0 1 1 0 11; 2 1 0.9 0.1 0 0 1 1 0 11];\n"
+        "mpc.gen = [2 0 0 0.17 -0.17 1 1 1 0.3 0];\nmpc.branch = [1 2 0.01 0.01 0 0 0 0 0 0 1];\n"
+    )
+    microgrid, guessed = new_with_comments(path)
+    assert (microgrid.turbines[-1].p_max_kw, microgrid.turbines[-1].q_max_kvar) == (300, 170)
+    assert guessed["mpc.gen row 1"] & {"that it is a turbine", "p_max_kw", "q_max_kvar"} == {"that it is a turbine"}
+    assert "limits:  # guessed: usual values, and the nominal frequency" in path.with_suffix(".yaml").read_text()
 
 
 def dickert(networks):

@@ -29,8 +29,8 @@ def test_an_open_line_is_a_tie_with_its_own_ohms(master, opening):
     [
         ("Edit Line.tail switch=yes", True),
         ("New SwtControl.s SwitchedObj=Line.Tail", True),
-        ("New Recloser.r MonitoredObj=Line.tail", True),
-        ("New Fuse.f MonitoredObj=Line.tail", False),
+        ("New Recloser.r MonitoredObj=Line.tail PhaseTrip=400", True),
+        ("New Fuse.f MonitoredObj=Line.tail RatedCurrent=400", False),
     ],
 )
 def test_a_closed_line_is_a_switch_if_something_can_operate_it(master, more, is_switch):

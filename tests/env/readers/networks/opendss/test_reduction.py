@@ -127,6 +127,23 @@ def test_a_lateral_has_the_mean_voltage_and_the_loss_of_its_phases(master, opend
     assert network.summary()["loss_kw"] == pytest.approx(opendss.Circuit.Losses()[0] / 1000, abs=0.01)
 
 
+NEUTRALS = {
+    "earthed once": "",
+    "earthed again through a rod": "New Reactor.rod phases=1 bus1=c.4 r=6 x=0",
+    "earthed again solidly": "New Reactor.rod phases=1 bus1=c.4 r=0.0001 x=0",
+}
+
+
+@pytest.mark.parametrize("earth", NEUTRALS.values(), ids=NEUTRALS)
+def test_a_load_sees_the_drop_along_its_neutral(master, opendss, earth):
+    line = "New Line.x phases=2 bus1=sub.1.0 bus2=c.1.4 rmatrix=[5|.2 6] xmatrix=[1|.3 1] cmatrix=[0|0 0]"
+    network = mg.read_network(path := master(line + load("c.1.4", 7.2, more="phases=1") + earth))
+    solve(opendss, path)
+    opendss.Circuit.SetActiveBus("c")
+    phase, neutral = np.array(opendss.Bus.PuVoltage()).view(complex)
+    assert voltages(network)["c"] == pytest.approx(abs(phase - neutral), abs=1e-3)
+
+
 def test_an_unbalanced_circuit_says_how_far_it_lies_from_opendss(master, opendss):
     network = mg.read_network(
         path := master("New Line.x phases=1 bus1=b.2 bus2=c.2" + load("c.2", 7.2, 600, "phases=1"))
@@ -186,7 +203,7 @@ def test_sources_are_kept_for_the_proposal_and_left_out_of_the_flow(master):
         "New PVSystem.roof bus1=b pmpp=120 kva=100 irradiance=0.1\nNew Storage.s bus1=b kwrated=250 kwhrated=900"
     )
     feeder = read_feeder(master(sources), None, None, None)
-    assert [(item.kind, item.bus, item.p_max_kw, item.energy_kwh) for item in feeder.generators] == [
+    assert [(item.kind, item.bus, item.p_max_kw, item.stated.get("energy_max_kwh")) for item in feeder.generators] == [
         ("turbine", "a", 400, None),
         ("wind", "a", 900, None),
         ("solar", "b", 100, None),
@@ -196,10 +213,10 @@ def test_sources_are_kept_for_the_proposal_and_left_out_of_the_flow(master):
     assert "The circuit is balanced" in feeder.network.notes[0]
 
 
-def test_a_section_behind_an_open_switch_is_an_island(master):
+def test_a_section_behind_an_open_switch_is_left_out_unless_it_is_chosen(master):
     path = master("New Line.s bus1=b bus2=Far switch=yes\nOpen Line.s 1" + load("far"))
-    with pytest.raises(mg.MicrogridError, match=r"2 separate islands: island=sub .*island=far \(1 bus, 300 kW"):
-        mg.read_network(path)
+    assert mg.read_network(path).summary()["load_kw"] == 1500
+    assert "behind an open switch: 300 kW at bus far" in " ".join(mg.read_network(path).notes)
     assert "Open, and left out: Line.s (b-far)." in mg.read_network(path, island="Sub").notes
     assert mg.read_network(path, island="Far").summary()["load_kw"] == 300
 
@@ -208,11 +225,6 @@ def test_buses_with_no_path_and_no_load_are_left_out_with_a_note(master):
     network = mg.read_network(master("New Line.spare bus1=p bus2=q"))
     assert list(network.bus_index) == ["sub", "a", "b"]
     assert network.notes[1].endswith("no phase that leads to the source: p, q.")
-
-
-def test_protection_never_trips(master):
-    protection = "New Fuse.f monitoredobj=Line.tail\nNew Recloser.r monitoredobj=Line.head\nSolve"
-    assert mg.read_network(master(protection)) == mg.read_network(master())
 
 
 @pytest.mark.parametrize(
@@ -229,6 +241,12 @@ def test_protection_never_trips(master):
             LATERALS["centre tap"] + "New Transformer.u phases=1 buses=[sub.1 s.2.3] kvs=[7.2 0.24]",
             "Transformer.t, Transformer.u: .*high-leg delta",
         ),
+        (
+            "New Line.x phases=1 bus1=b.1 bus2=c.1\nNew Line.n phases=1 bus1=b.0 bus2=c.4 r1=2 r0=2"
+            + load("c.1.4", 7.2, more="phases=1"),
+            "Line.n carries the return current of the neutral c.4",
+        ),
+        ("New Fault.f bus1=b enabled=no\nBatchEdit Fault.^f en=yes", "fault.f"),
         (load("typo"), "bus typo: nothing joins it to the source"),
         ("Vsource.source.frequency=50", "gives no voltage.*DefaultBaseFrequency"),
         ("Set CktModel=Positive", "CktModel=Positive is not modelled"),

@@ -6,7 +6,6 @@ import pytest
 
 import mgrestore_env as mg
 from mgrestore_env.readers.networks import read_feeder
-from mgrestore_env.readers.networks.opendss import files
 
 SHOP = "New Load.shop bus1=a kv=12.47 kw=200 kvar=50\n"
 
@@ -69,13 +68,13 @@ def test_names_with_accents_are_kept(master):
         ("Save Circuit dir={made}\nDump\nAlignFile master.dss\nDistribute file={made}", "save, dump, alignfile"),
         ("var @do=export\nSolve\n@do voltages {made}", "export"),
         ("Solve\n'export' voltages {made}", "export"),
-        ("Edit Load.absent kw=3\n~ kw=4", "objects that do not exist: load.absent"),
+        ("Edit Load.absent kw=3", "objects that do not exist: load.absent"),
         ("DOScmd echo\nFileEdit master.dss", "doscmd, fileedit"),
         ("Set DataPath={made}", "Skipped folders"),
         ("Set Recorder=yes trace=yes querylog=yes log=yes\nSolve", "recorder, tracecontrol, querylog, log"),
         ("Set ControlMode=static yes\nSolve", "tracecontrol"),
         ("New EnergyMeter.m Line.head\nSolve demand=yes mode=daily\n~ action=save", "demandinterval"),
-        ("New LoadShape.s npts=1 mult=[1]\n~ action=dblsave", "loadshape"),
+        ("New LoadShape.s npts=1 mult=[1] useactual=y\n~ action=dblsave\nNew Generator.g bus1=a daily=s", "source"),
         ("New Monitor.m Line.head\nMonitor.m.action=save", "monitor"),
         ("New Generator.g bus1=a debugtrace=yes\nSolve", "generator.debugtrace"),
         ("New Generator.g bus1=a\n~ deb=yes\nSolve", "generator.debugtrace"),
@@ -87,7 +86,7 @@ def test_names_with_accents_are_kept(master):
 )
 def test_reading_writes_nothing_and_notes_what_it_skips(master, tmp_path, monkeypatch, more, noted):
     expected = mg.read_network(master())
-    engines_folder = sys.modules["opendssdirect"].Basic.DataPath()
+    engines_folder = sys.prefix  # where its process starts
     before = set(os.listdir(engines_folder))
     monkeypatch.chdir(tmp_path)
     network = mg.read_network(master(more.format(made=tmp_path / "made")))
@@ -137,6 +136,17 @@ def test_one_file_leaves_nothing_behind_for_the_next(master):
         ("New Reactor.x bus1=b phases=1 xmatrix=[3]", "needs RMatrix and XMatrix together"),
         ("Redirect absent.dss", "there is no file 'absent.dss'"),
         ("Redirect .\\MASTER.dss", "redirect in a circle: master.dss, master.dss"),
+        ("Capacity", "the command capacity is not followed"),
+        ("Set Class=Load", "the option class is not followed"),
+        ("Solve Mode=AutoAdd", "Mode=AutoAdd is not followed"),
+        ("New EnergyMeter.m Line.head 1 reduce", "action=reduce is not followed"),
+        ("Edit Load.absent kw=3\n~ kw=4", "there is no object for these properties"),
+        ("New Capacitor.c bus1=b\nNew CapControl.c usermodel=x.dll", "capcontrol.usermodel may change the circuit"),
+        ("New Generator.g bus1=a model=6 usermodel=x.dll\nSolve", "OpenDSS says: .*user-written"),
+        ("New PVSystem.p bus1=a model=3 usermodel=x.dll\nSolve", "OpenDSS says: .*user-written"),
+        ("New Storage.s bus1=a model=3 state=discharging usermodel=x.dll\nSolve", "OpenDSS says: .*user-written"),
+        ("New Fault.f bus1=b\nSolve\nDisable Fault.f", "fault.f"),
+        ("New LoadShape.s npts=1 useactual=y csvfile=absent.csv\nLoad.mill.daily=s", "there is no file 'absent.csv'"),
         ("Reduce", "the command reduce is not followed"),
         ("var @a=x\n" + "var @a=[@a @a]\n" * 30, "more than 100,000 characters"),
     ],
@@ -146,14 +156,13 @@ def test_a_fault_is_named_with_its_line(master, more, message):
         mg.read_network(master(more))
 
 
-def test_redirects_have_limits(master, tmp_path, monkeypatch):
+def test_redirects_have_limits(master, tmp_path):
     for level in range(30):
         (tmp_path / f"{level}.dss").write_text(f"Redirect {level + 1}.dss\n" * 2)
     (tmp_path / "30.dss").write_text("! the end")
     with pytest.raises(mg.MicrogridError, match="nest more than 20 deep"):
         mg.read_network(master("Redirect 0.dss"))
-    monkeypatch.setattr(files, "MAX_FILES", 100)
-    with pytest.raises(mg.MicrogridError, match="limit of 100 files"):
+    with pytest.raises(mg.MicrogridError, match="limit of 10,000 files"):
         mg.read_network(master("Redirect 15.dss"))
 
 
