@@ -1,7 +1,7 @@
 """What an agent was made for and learned from, so that its score can say so."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from mgrestore_agents.checkpoints import Checkpoint
@@ -24,11 +24,13 @@ class Origin:
     weather: str | None = None  # the digest
     split: str = "train"
     rows: Fingerprints | None = None
+    checkpoint: Checkpoint | None = None  # without its weights
 
     @classmethod
     def of_checkpoint(cls, stored: Checkpoint) -> "Origin":
         """That of stored weights."""
-        return cls(stored.controls, stored.microgrid, stored.identity, weather=stored.weather, rows=stored.trained_rows)
+        made_for = cls(stored.controls, stored.microgrid, stored.identity, checkpoint=replace(stored, arrays={}))
+        return replace(made_for, weather=stored.weather, rows=stored.trained_rows)
 
     @classmethod
     def of_split(cls, codec: Codec, split: str) -> "Origin":

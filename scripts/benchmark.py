@@ -7,7 +7,8 @@ Each of `agents` is one of:
     mpc                    built in; `mgrestore list` names them all
     runs/0                 a checkpoint, or the folder of a training run; runs/* names several
     my_learner@runs/0      the same, trained by a module of yours
-    ppo.zip                a Stable-Baselines3 model; ppo.zip+vecnormalize.pkl names its normaliser. Both run code.
+    ppo.zip                a Stable-Baselines3 model; ppo.zip+vecnormalize.pkl names its normaliser, and
+                           ppo.zip+none states that it has none. Loading either file runs code.
     my_pkg.policies:make   make(env) returns an agent, or a function from observation to action
     NAME+shield            any of those, acting through the shield
     NAME+balance           any of those, at that level

@@ -7,13 +7,14 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mgrestore_agents.benchmark.entrants import Factory, Maker, Named
-from mgrestore_agents.benchmark.entry import Entry
+from mgrestore_agents.benchmark.entrants import Factory, Maker, Named, SavedModel
+from mgrestore_agents.benchmark.entry import Entry, checkpoints_of
 from mgrestore_agents.benchmark.lineup import is_list
 from mgrestore_agents.benchmark.outputs import RESULTS
 from mgrestore_agents.benchmark.task import Task, make_task
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE, trained_task
 from mgrestore_agents.fingerprint import Fingerprint, forget, is_recorded
+from mgrestore_agents.sb3.files import usual_normalisers
 from mgrestore_agents.user_code import dotted
 from mgrestore_env import __version__
 
@@ -24,8 +25,7 @@ _NOT_DECIDING = ("out", "overwrite", "workers")
 
 def completed(config: ScoringConfig, entries: Sequence[Entry]) -> ScoringConfig:
     """With the microgrid, the overrides and the look-ahead of the checkpoints, where the user gave none."""
-    named = [maker for entry in entries for maker in entry.makers if isinstance(maker, Named)]
-    paths = [maker.checkpoint for maker in named if maker.checkpoint and maker.stored]
+    paths = checkpoints_of(entries)
     return replace(config, **trained_task(paths, config.microgrid, config.overrides, config.lookahead)._asdict())
 
 
@@ -97,6 +97,8 @@ def _code(maker: Maker) -> str | None:
 
 def _weights(maker: Maker) -> list[Path]:
     paths = [value for value in vars(maker).values() if isinstance(value, Path)]
+    if isinstance(maker, SavedModel) and maker.normaliser is None:
+        paths += filter(os.path.isfile, usual_normalisers(maker.path))
     return [path / CHECKPOINT_FILE if path.is_dir() else path for path in paths]
 
 

@@ -17,6 +17,7 @@ from typing import Any
 
 from hydra.core.config_store import ConfigStore
 
+from mgrestore_agents.benchmark.scores import NO_BOUND
 from mgrestore_agents.benchmark.task import named_level
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE
 from mgrestore_agents.training import train
@@ -81,7 +82,9 @@ def run(config: Config) -> None:
     results = job(config, progress=True)
     what, seconds = f"{results['agent']} on {results['microgrid']}", results["training"]["seconds"]
     print(f"Reused {what}, whose training took {seconds:.0f} s." if reused else f"Trained {what} in {seconds:.0f} s.")
-    if "safe_score" in results:
+    if results.get("bound") == 0:
+        print(NO_BOUND)
+    elif "safe_score" in results:
         scores = ", ".join(f"{name} {results[name]:.3f}" for name in _SHOWN if name in results)
         print(f"On {results['episodes']} episodes of the training split: {scores}.")
     if results.get("keeps_limit") is not None:

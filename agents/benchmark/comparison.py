@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mgrestore_agents.benchmark.entry import Entry, equipped
+from mgrestore_agents.benchmark.entry import Entry, checkpoints_of, equipped
 from mgrestore_agents.benchmark.episode_bounds import LazyBound, cache_plans, run_bounds
 from mgrestore_agents.benchmark.harness import Wrap
 from mgrestore_agents.benchmark.labels import distinct
@@ -17,6 +17,7 @@ from mgrestore_agents.benchmark.parallel import check_workers
 from mgrestore_agents.benchmark.runs import result_of, run_entry
 from mgrestore_agents.benchmark.standings import Benchmark, Failure, Ranking, rank_key
 from mgrestore_agents.benchmark.task import Task, make_task
+from mgrestore_agents.checkpoints import trained_task
 from mgrestore_agents.out_folder import claimed
 from mgrestore_agents.protocol import AgentError
 
@@ -26,14 +27,14 @@ _TRACED_VALUES = 4_000_000
 
 def run_benchmark(
     agents: Any,
-    microgrid: Any = "ieee36",
+    microgrid: Any = None,
     episodes: int | None = None,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
     *,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
-    lookahead: int = 5,
+    lookahead: int | None = None,
     workers: int | None = None,
     progress: bool = True,
     controls: str | Sequence[str] | None = None,
@@ -44,7 +45,8 @@ def run_benchmark(
 ) -> Benchmark:
     """Score agents on the same test episodes of one microgrid or named task, or a list of them.
 
-    By default each microgrid gets its standard test: 300 episodes, or 100 if it has switches.
+    By default each microgrid gets its standard test: 300 episodes, or 100 if it has switches. Where `microgrid` or
+    `lookahead` is left out, it is the one that the checkpoints were trained on, or else ieee36 and 5.
 
     `agents` is a list, or a dict from your own names, of: built-in names; checkpoints, Stable-Baselines3 .zip files or
     patterns of them; factories, as "module:factory" or as functions of `env`; and agents, models or functions of
@@ -60,6 +62,8 @@ def run_benchmark(
     An agent that fails is listed in `failures`, and the others are kept. The folder `out`, if given, gets the results
     and report.html.
     """
+    checkpoints = [] if agents is None else checkpoints_of(lineup(agents))
+    microgrid, overrides, lookahead = trained_task(checkpoints, microgrid, overrides, lookahead)
     levels: Any = controls if is_list(controls) and controls else [controls]
     tasks = [
         make_task(one, episodes, seed, options, "test", lookahead, level, overrides)

@@ -12,6 +12,7 @@ from typing import Any
 
 from mgrestore_agents.checkpoints import Checkpoint
 from mgrestore_agents.registry import AGENTS, check_name, make_agent, make_trained
+from mgrestore_agents.sb3.files import NO_NORMALISER
 from mgrestore_agents.user_code import dotted, import_user_module, import_user_object, working_in
 from mgrestore_env import Codec
 
@@ -128,6 +129,8 @@ def maker_for(name: str | os.PathLike[str]) -> Maker:
     if text and os.path.exists(_path(text)):
         is_model = text.lower().endswith(".zip") and _path(text).is_file()
         return SavedModel(text, _path(text), None) if is_model else Named(text, None, _path(text))
+    if text.endswith(".zip+none") and _path(model := text.removesuffix("+none")).is_file():
+        return SavedModel(model, _path(model), NO_NORMALISER)
     if files := re.fullmatch(r"(.*\.zip)\+(.+)", text):
         if missing := [file for file in files.groups() if not _path(file).is_file()]:
             raise ValueError(f"There is no file {missing[0]}.")

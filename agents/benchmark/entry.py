@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from mgrestore_agents.benchmark.entrants import SHIELD, Factory, Instance, Maker, Named, label_of
@@ -87,6 +88,12 @@ def equipped(entries: list[Entry], wrappers: Any, agent_args: Mapping[str, Any] 
         )
         for entry in entries
     ]
+
+
+def checkpoints_of(entries: Sequence[Entry]) -> list[Path]:
+    """Those that can be read."""
+    named = [maker for entry in entries for maker in entry.makers if isinstance(maker, Named)]
+    return [maker.checkpoint for maker in named if maker.checkpoint and maker.stored]
 
 
 def wrapper_names(entry: Entry) -> tuple[str, ...]:

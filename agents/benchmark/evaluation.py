@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from mgrestore_agents.benchmark.entrants import SHIELD, Instance
-from mgrestore_agents.benchmark.entry import Entry, equipped
+from mgrestore_agents.benchmark.entry import Entry, checkpoints_of, equipped
 from mgrestore_agents.benchmark.episode_bounds import run_bounds
 from mgrestore_agents.benchmark.harness import Wrap
 from mgrestore_agents.benchmark.lineup import is_list, lineup, suffixed
@@ -14,19 +14,20 @@ from mgrestore_agents.benchmark.parallel import check_workers
 from mgrestore_agents.benchmark.runs import result_of, run_entry
 from mgrestore_agents.benchmark.scores import Result
 from mgrestore_agents.benchmark.task import Task, make_task, named_level
+from mgrestore_agents.checkpoints import trained_task
 from mgrestore_env import Microgrid
 
 
 def evaluate(
     agent: Any,
-    microgrid: str | os.PathLike[str] | Microgrid = "ieee36",
+    microgrid: str | os.PathLike[str] | Microgrid | None = None,
     episodes: int | None = None,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
     split: str = "test",
     *,
     shield: bool = False,
-    lookahead: int = 5,
+    lookahead: int | None = None,
     workers: int | None = None,
     progress: bool = True,
     controls: str | None = None,
@@ -44,8 +45,9 @@ def evaluate(
 
     Raises `AgentError` if the agent raises, or returns NaN or a wrong shape.
     """
-    task = make_task(microgrid, episodes, seed, options, split, lookahead, controls, overrides)
     (entry,) = equipped([single_entry(agent, shield)], wrappers, agent_args, transfer)
+    microgrid, overrides, lookahead = trained_task(checkpoints_of([entry]), microgrid, overrides, lookahead)
+    task = make_task(microgrid, episodes, seed, options, split, lookahead, controls, overrides)
     return evaluate_entry(entry, task, named_level(microgrid, controls), workers, progress)
 
 

@@ -40,7 +40,7 @@ def save_evaluation(content: dict[str, Any], result: Result, folder: Path) -> No
 
 def save_results(content: dict[str, Any], results: Sequence[Result], folder: Path) -> None:
     """results.json, and episodes.csv with one row per agent and episode."""
-    save_csv(folder / EPISODES, [row for result in results for row in _rows(result)])
+    save_csv(folder / EPISODES, [row for result in results for row in _rows(result)], ["agent"])
     stamped = {"format": RESULTS_FORMAT, "mgrestore": __version__} | content
     write_atomically(folder / RESULTS, json.dumps(stamped, indent=2, allow_nan=False) + "\n")
 

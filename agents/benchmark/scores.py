@@ -112,6 +112,7 @@ class Result:
             "cost_limit": task.cost_limit,
             "keeps_limit": self.keeps_limit,
             "intervals": self.intervals,
+            "bound_solver": task.bound_solver,
             "resampled": task.resampled_unit,
             "trained_on": self.trained_on,
             "caveats": self.caveats,

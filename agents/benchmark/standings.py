@@ -158,7 +158,7 @@ def printable(text: str) -> str:
 def table_rows(results: Sequence[Result]) -> list[list[str]]:
     """The header, then a row per result. The first two columns are labels."""
     rows = [_cells(result) for result in results]
-    columns = list(max(rows, key=len))
+    columns = max((list(row) for row in rows), key=len)
     return [columns, *([row.get(column, "") for column in columns] for row in rows)]
 
 

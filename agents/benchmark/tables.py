@@ -27,7 +27,6 @@ _LATEX_SPECIAL = {
 _MINUS = re.compile(r"(?<!\S)-(?=\d)")
 
 
-
 @dataclass(frozen=True)
 class Table:
     """Plain text in cells; each format escapes what it must."""
@@ -80,10 +79,10 @@ def save_tables(tables: Sequence[Table], folder: Path, name: str) -> None:
     write_atomically(folder / f"{name}.tex", "\n".join(table.latex() for table in tables))
 
 
-def save_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Write a column for each key of any row. Text is quoted, so that no separator of any locale splits it."""
-    columns = list(dict.fromkeys(name for row in rows for name in row)) or ["agent"]
-    lines = [columns, *([row.get(name) for name in columns] for row in rows)]
+def save_csv(path: Path, rows: Sequence[Mapping[str, Any]], first: Sequence[str] = ()) -> None:
+    """Write the columns `first`, then one for each other key. Text is quoted, so that no locale's separator splits it."""
+    columns = list(dict.fromkeys([*first, *(name for row in rows for name in row)]))
+    lines: list[list[Any]] = [columns, *([row.get(name) for name in columns] for row in rows)]
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     writer.writerows([_spreadsheet(cell) if isinstance(cell, str) else cell for cell in line] for line in lines)

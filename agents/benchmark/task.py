@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mgrestore_agents.benchmark.blocks import FEWEST_BLOCKS, episode_blocks, row_blocks
+from mgrestore_agents.benchmark.bound import bound_caveats, bound_solver
 from mgrestore_agents.dotted import dotted
 from mgrestore_agents.weather_rows import split_rows, weather_digest
 from mgrestore_env import (
@@ -61,6 +62,11 @@ class Task:
         return weather_digest(self.microgrid)
 
     @cached_property
+    def bound_solver(self) -> str:
+        """The solver and its version, which moves a bound with switches a little."""
+        return bound_solver(self.microgrid, map(self.weather, self.seeds))
+
+    @cached_property
     def held_out(self) -> str:
         """What the test split has to itself: its "rows", "some rows", only its "noise", or "nothing"."""
         weather, tested = self.microgrid.weather, split_rows(self.microgrid, "test")
@@ -85,7 +91,7 @@ class Task:
     @cached_property
     def caveats(self) -> tuple[str, ...]:
         """What holds for every agent's scores here, and could mislead if it went unsaid."""
-        said, weather = [], self.microgrid.weather
+        said, weather = bound_caveats(self.microgrid), self.microgrid.weather
         if self.split == "test" and self.held_out == "nothing":
             said.append("Nothing is held out: the test split has the rows of weather that agents train and fit on.")
         if self.split == "test" and self.held_out == "some rows":

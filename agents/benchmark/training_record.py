@@ -24,12 +24,13 @@ class Training:
 
 def training_of(agent: Any) -> Training | None:
     """What its checkpoint or its Stable-Baselines3 model records, or None for any other agent."""
-    if isinstance(agent, ModelAgent) and hasattr(model := agent._model, "num_timesteps"):
+    if isinstance(agent, ModelAgent) and hasattr(model := agent.model, "num_timesteps"):
         names = [name for name in inspect.signature(type(model)).parameters if name not in _NOT_SETTINGS]
         values = {name: getattr(model, name, None) for name in names}
         settings = {name: value for name, value in values.items() if isinstance(value, int | float | str)}
         return Training(type(model).__name__, int(model.num_timesteps), model.seed, settings)
-    stored = getattr(origin_of(agent), "checkpoint", None)
+    origin = origin_of(agent)
+    stored = origin.checkpoint if origin else None
     return Training(stored.agent, stored.steps, stored.seed, stored.config) if stored else None
 
 

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from mgrestore_agents.benchmark.statistics import interquartile_mean
 from mgrestore_agents.reproduction.scenes import FACTORS, Scene
 from mgrestore_agents.reproduction.study import Study
 from mgrestore_agents.reproduction.summary import OVERLAP_KW
@@ -109,8 +110,10 @@ def _curves(axes: Axes, study: Study) -> None:
         episodes, colour = (edges[:-1] + 1 + edges[1:]) / 2, _GAMMAS[run.gamma or 1.0]
         label = f"γ = {run.gamma}{', plain' * run.plain}: {seeds} × {length} episodes"
         dashes = "--" if run.plain else "-" if length == study.curves[0].training.episodes else ":"
-        axes.plot(episodes, returns.mean(axis=0), dashes, color=colour, label=label)
+        axes.plot(episodes, interquartile_mean(returns.T), dashes, color=colour, label=label)
         axes.fill_between(episodes, returns.min(axis=0), returns.max(axis=0), color=colour, alpha=0.25, linewidth=0)
-    axes.set(title="Training CPO: mean and range over seeds", xlabel="episode", ylabel="undiscounted return")
+    axes.set(
+        title="Training CPO: interquartile mean and range over seeds", xlabel="episode", ylabel="undiscounted return"
+    )
     axes.set_xscale("log")  # the runs differ in length
     axes.legend(fontsize=8)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mgrestore_agents.benchmark.statistics import interquartile_mean
 from mgrestore_agents.reproduction.study import Study
 
 Row = dict[str, Any]
@@ -102,9 +103,13 @@ def _gamma(study: Study) -> Iterator[Row]:
             "gamma": run.gamma,
             "episodes": run.episodes,
             "seeds": len(scores),
-            "score": float(np.mean(scores)),
+            "score": _over_seeds(scores),
             "lowest": min(scores),
             "highest": max(scores),
-            "cost": float(np.mean([results["cost"] for results in curve.results])),
-            "safe_score": float(np.mean([results["safe_score"] for results in curve.results])),
+            "cost": _over_seeds([results["cost"] for results in curve.results]),
+            "safe_score": _over_seeds([results["safe_score"] for results in curve.results]),
         }
+
+
+def _over_seeds(values: list[float]) -> float:
+    return float(interquartile_mean(np.array(values)))

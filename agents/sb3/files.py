@@ -37,6 +37,12 @@ def load_model(path: Path, normaliser: Path | None) -> ModelAgent:
     return agent
 
 
+def usual_normalisers(path: Path) -> list[Path]:
+    """The files beside a model in which its normaliser is looked for."""
+    names = [f"{path.stem}{ending}" for ending in ("_vecnormalize", "_vec_normalize", "")]
+    return [path.with_name(f"{name}.pkl") for name in (*names, "vecnormalize", "vec_normalize")]
+
+
 def _members(path: Path) -> list[str]:
     with zipfile.ZipFile(path) as archive:
         return archive.namelist()
@@ -64,9 +70,7 @@ def _algorithm(policy: Any, libraries: list[ModuleType], path: Path) -> Any:
 
 def _normaliser_beside(path: Path, model: Any, inputs: str) -> Path:
     """A file of a usual name that is proved to be the model's own. The name alone may be left from another run."""
-    names = [f"{path.stem}{ending}" for ending in ("_vecnormalize", "_vec_normalize", "")]
-    for name in [*names, "vecnormalize", "vec_normalize"]:
-        file = path.with_name(f"{name}.pkl")
+    for file in usual_normalisers(path):
         with suppress(FileNotFoundError, ValueError):
             if belongs_to(_load_normaliser(file, model), model):
                 return file

@@ -35,7 +35,7 @@ class ModelAgent:
         self.action_space = getattr(model, "action_space", None)
         self.imitated: list[str] = []
         self.caveats: list[str] = []
-        self._model = model
+        self.model = model
         self._recurrent = {"state", "episode_start"} <= inspect.signature(model.predict).parameters.keys()
         self._state = None
         self._stacks: list[_FrameStack] = []
@@ -55,19 +55,19 @@ class ModelAgent:
         self._state = None
         for stack in self._stacks:
             stack.clear()
-        if callable(getattr(self._model, "reset", None)):
-            self._model.reset()
+        if callable(getattr(self.model, "reset", None)):
+            self.model.reset()
 
     def diagnostics(self) -> dict[str, float]:
         """The model's own figures, if it has any."""
-        return self._model.diagnostics() if callable(getattr(self._model, "diagnostics", None)) else {}
+        return self.model.diagnostics() if callable(getattr(self.model, "diagnostics", None)) else {}
 
     def act(self, obs: Array) -> Array:
         """The action for one observation."""
         for stage in self._stages:
             obs = stage(obs)
         memory = {"state": self._state, "episode_start": np.array([self._state is None])} if self._recurrent else {}
-        action, self._state = self._model.predict(obs, deterministic=True, **memory)
+        action, self._state = self.model.predict(obs, deterministic=True, **memory)
         return action
 
     def _imitate(self, wrapper: Any) -> None:

@@ -1,7 +1,5 @@
 """A whole training run: the learner, its files, and its score on the training split."""
 
-import csv
-import io
 import json
 import logging
 import os
@@ -17,6 +15,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from mgrestore_agents.benchmark.rollout import describe_error, seeded
+from mgrestore_agents.benchmark.scores import finite
+from mgrestore_agents.benchmark.tables import save_csv
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE, load_checkpoint
 from mgrestore_agents.files import write_atomically
 from mgrestore_agents.fingerprint import forget
@@ -100,7 +100,7 @@ def train(
         if score_episodes and not (results.items() >= scored_on.items() and results.keys() >= set(FIGURES)):
             trained = setup.module.make(setup.codec, out / CHECKPOINT_FILE)
             task = replace(setup.task, seeds=range(score_episodes))
-            results |= scored_on | training_scores(trained, task, workers, progress)
+            results |= scored_on | finite(training_scores(trained, task, workers, progress))
             write_atomically(out / RESULTS_FILE, json.dumps(results, indent=2) + "\n")
     return results
 
@@ -117,10 +117,9 @@ def _learn(setup: Setup, run: Run) -> dict[str, Any]:
             run.log_scores(last, setup.module.make(run.codec, run.out / CHECKPOINT_FILE))
     finally:
         run.curves.close()
-    table = io.StringIO()
-    rows = [(name, *point) for name, points in run.curves.points.items() for point in points]
-    csv.writer(table, lineterminator="\n").writerows([("name", "step", "value"), *rows])
-    write_atomically(run.out / CURVES_FILE, table.getvalue())
+    points = [(name, *point) for name, curve in run.curves.points.items() for point in curve]
+    columns = ("name", "step", "value")
+    save_csv(run.out / CURVES_FILE, [dict(zip(columns, point, strict=True)) for point in points], columns)
     return {
         "format": RESULTS_FORMAT,
         "mgrestore": __version__,

@@ -36,34 +36,44 @@ def looser_bound(microgrid, weather):
         return bound.dual_bound(microgrid, weather)
 
 
-def bound_seconds(microgrid, seeds):
+def drawn_damage(microgrid, seed):
+    """The crews' estimates in a training episode, by a bus of each damaged block."""
+    env = mg.MicrogridEnv(microgrid, split="train")
+    hours = env.decode_observation(env.reset(seed=seed)[0]).repair_hours
+    return {block[0]: float(left) for block, left in zip(microgrid.network.blocks, hours, strict=True) if left}
+
+
+def bound_seconds(microgrid, damages):
     """By the method for large problems at every size, because the search on a small one is slower and would flatter."""
-    weathers = [mg.episode_weather(microgrid, seed, "train") for seed in seeds]
+    weathers = [mg.episode_weather(microgrid, seed, "train", {"damage": one}) for seed, one in enumerate(damages)]
     start = time.process_time()
     for weather in weathers:
         looser_bound(microgrid, weather)
-    return (time.process_time() - start) / len(seeds)
+    return (time.process_time() - start) / len(damages)
 
 
-def decision_seconds(microgrid, seeds):
+def decision_seconds(microgrid, damages):
     env = mg.MicrogridEnv(microgrid, split="train")
     agent = make_agent("mpc_switching", env)
-    observations = [env.reset(seed=seed)[0] for seed in seeds]
+    observations = [env.reset(seed=seed, options={"damage": one})[0] for seed, one in enumerate(damages)]
     start = time.process_time()
     for observation in observations:
         agent.act(observation)
-    return (time.process_time() - start) / len(seeds)
+    return (time.process_time() - start) / len(damages)
 
 
-def growth(episodes=1):
-    """The small microgrid plays ten times as many episodes, so that it meets as many draws of the damage."""
+def growth(episodes=3):
+    """Every copy has the small microgrid's damage, since the damage alone moves a decision's time tenfold."""
     ratios = []
     for name in ("case33-damaged", "case136-damaged"):
         small = mg.load_microgrid(name)
+        damages = [drawn_damage(small, seed) for seed in range(episodes)]
+        copied = [{f"{bus}/{copy}": one[bus] for bus in one for copy in range(TIMES)} for one in damages]
+        larger = {"steps": (lengthened(small, TIMES), damages), "blocks": (tiled(small, TIMES), copied)}
         for label, seconds in (("bound", bound_seconds), ("first decision", decision_seconds)):
-            base = seconds(small, range(TIMES * episodes))
-            for what, grow in (("steps", lengthened), ("blocks", tiled)):
-                large = seconds(grow(small, TIMES), range(episodes))
+            base = seconds(small, damages)
+            for what, problem in larger.items():
+                large = seconds(*problem)
                 ratios.append(large / base)
                 print(
                     f"{name}, {label}: {base:.2f} s; {TIMES}× the {what} {large:.2f} s, {ratios[-1]:.1f}×", flush=True

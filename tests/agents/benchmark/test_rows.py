@@ -78,3 +78,10 @@ def test_a_bound_of_zero_gives_its_cause_in_place_of_scores(short, tmp_path):
     for text in (str(benchmark), (tmp_path / "scores.md").read_text(), page):
         assert "nan" not in text.lower() and text.count("the mean bound is 0") == 1
     assert json.loads((tmp_path / "results.json").read_text())["results"][0]["safe_score"] is None
+
+
+def test_a_checkpoint_plays_the_microgrid_that_it_was_trained_on():
+    path = WEIGHTS / "constant-case33-damaged-supply.safetensors"
+    for result in (evaluate(path, episodes=1), *run_benchmark([path], episodes=1).results):
+        assert (result.microgrid, result.controls) == ("case33-damaged", "supply")
+        assert result.to_dict()["bound_solver"].startswith("HiGHS 1.")

@@ -137,7 +137,7 @@ def test_a_file_with_no_record_of_its_training_must_say_that_it_has_no_normalise
     model.save(tmp_path / "ppo")
     with pytest.raises(AgentError, match=r"say so with .*ppo.zip\+none"):
         scored_return(tmp_path / "ppo.zip")
-    assert scored_return(load_model(tmp_path / "ppo.zip", NO_NORMALISER)) == own_return(model, batch("test"))
+    assert scored_return(f"{tmp_path}/ppo.zip+none") == own_return(model, batch("test"))
 
 
 def test_a_recurrent_model_keeps_its_state_within_an_episode_only(tmp_path):
