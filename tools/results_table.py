@@ -216,7 +216,7 @@ def main_row(run: Run, folder: Path) -> Row:
 
 
 def level_rows(folder: Path, checkpoints: Path | None, old: list[Row]) -> Iterator[Row]:
-    """`safe_score`: over several training seeds its interquartile mean and range, and for `random` also the clean share."""
+    """`safe_score`: over training seeds its interquartile mean and range, and for `random` the clean share too."""
     for row in old:
         name, controls = row["Agent"].strip("`"), row["Level"].strip("`")
         cells = {}

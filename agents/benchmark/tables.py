@@ -80,7 +80,7 @@ def save_tables(tables: Sequence[Table], folder: Path, name: str) -> None:
 
 
 def save_csv(path: Path, rows: Sequence[Mapping[str, Any]], first: Sequence[str] = ()) -> None:
-    """Write the columns `first`, then one for each other key. Text is quoted, so that no locale's separator splits it."""
+    """Write the columns `first`, then one per other key. Text is quoted, so that no locale's separator splits it."""
     columns = list(dict.fromkeys([*first, *(name for row in rows for name in row)]))
     lines: list[list[Any]] = [columns, *([row.get(name) for name in columns] for row in rows)]
     text = io.StringIO()
