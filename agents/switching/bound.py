@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from mgrestore_agents.switching.blocks import Blocks, Course, black_start
 from mgrestore_agents.switching.first_order import relax
 from mgrestore_agents.switching.model import BlockModel
-from mgrestore_agents.switching.program import LEAN_SEARCH, MixedProgram, Options, Solution
+from mgrestore_agents.switching.program import LEAN_SEARCH, MixedProgram, Options
 from mgrestore_agents.switching.sizes import check_size, is_large
 from mgrestore_env import TOLERANCE, Array, EpisodeWeather, Microgrid
 
@@ -38,7 +38,7 @@ def relaxation(microgrid: Microgrid, weather: EpisodeWeather, routed: bool = Tru
 def dual_bound(microgrid: Microgrid, weather: EpisodeWeather) -> float:
     """No clean episode returns more. It is at least 0, the return of leaving everything dead."""
     if is_large(microgrid):
-        proved = _relax(relaxation(microgrid, weather, routed=False)).dual_bound
+        proved = _relax(relaxation(microgrid, weather, routed=False))
     else:
         proved = relaxation(microgrid, weather).program.search(GAP, NODES, OPTIONS).dual_bound
     if not np.isfinite(proved):
@@ -50,13 +50,13 @@ def restorable_pickup(microgrid: Microgrid, weather: EpisodeWeather) -> Array:
     """A quick estimate of the best pickups per step and load: those of the relaxation with blocks partly live."""
     model = relaxation(microgrid, weather, routed=not is_large(microgrid))
     model.program.whole[:] = False
-    values = (_relax(model) if is_large(microgrid) else model.program.search(GAP, NODES)).values
+    values = model.program.search(GAP, NODES).values
     if values is None:
         raise _unsolved(microgrid)
     return model.pickup(values)
 
 
-def _relax(model: BlockModel) -> Solution:
+def _relax(model: BlockModel) -> float:
     """Prices spread slowly from block to block, so blocks that can exchange any power share one balance.
 
     If ratings stand between them, it is also solved without those, and the tighter of the two bounds counts.
@@ -69,8 +69,7 @@ def _relax(model: BlockModel) -> Solution:
     usable = program.high[exchange.flow] > 0
     unlimited = usable & (program.high[exchange.flow] < exchange.rating)
     choices = [usable] if np.array_equal(usable, unlimited) else [usable, unlimited]
-    solutions = [relax(program, typical, _pools(model, joined)) for joined in choices]
-    return max(solutions, key=lambda solution: solution.dual_bound)
+    return max(relax(program, typical, _pools(model, joined)) for joined in choices)
 
 
 def _pools(model: BlockModel, joined: Array) -> Array:

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import norm
 
 from mgrestore_agents.mpc.tables import selection
-from mgrestore_agents.switching.program import MixedProgram, Solution
+from mgrestore_agents.switching.program import MixedProgram
 from mgrestore_env import Array
 
 ROUNDS, STEPS_PER_ROUND = 15, 400
@@ -37,8 +37,8 @@ class Scaled(NamedTuple):
         return float(np.sum(reduced * np.where(reduced > 0, self.low, self.high)) - np.sum(prices * self.limits))
 
 
-def relax(program: MixedProgram, typical: Array, pooled: Array) -> Solution:
-    """A dual bound of the program, and values that nearly keep its rows, though they need not be whole.
+def relax(program: MixedProgram, typical: Array, pooled: Array) -> float:
+    """A dual bound of the program.
 
     Every variable needs a finite range. `typical` is how far each is likely to move, and 0 only if it is fixed.
     `pooled` numbers the last rows, which must be inequalities, from 0. Of those with one number only the sum is kept.
@@ -70,8 +70,7 @@ def relax(program: MixedProgram, typical: Array, pooled: Array) -> Solution:
     for _ in range(ROUNDS):
         x, prices = _round(scaled, x, prices)
         proved = max(proved, scaled.proved(prices))
-    values = origin + unit * x
-    return Solution(values, float(np.sum(costs * values)), float(np.sum(costs * origin)) + proved)
+    return float(np.sum(costs * origin)) + proved
 
 
 def _round(scaled: Scaled, anchor_x: Array, anchor_prices: Array) -> tuple[Array, Array]:

@@ -20,7 +20,7 @@ def publish(tmp_path, monkeypatch):
     return lambda: main([str(tmp_path), "--docs", str(tmp_path)])
 
 
-def test_the_page_gets_the_median_test_score_and_the_number_of_seeds(publish, tmp_path):
+def test_the_page_gets_the_interquartile_mean_test_score_and_the_number_of_seeds(publish, tmp_path):
     result = evaluate("random", TASK, episodes=1).to_dict()
     curve = [result | {"split": "train", "steps": steps, "safe_score": 0.99, "training_cost": 2} for steps in (0, 48)]
     for seed, score in enumerate([0.8, 0.1, 0.3]):
@@ -28,7 +28,7 @@ def test_the_page_gets_the_median_test_score_and_the_number_of_seeds(publish, tm
         (tmp_path / f"{seed}.json").write_text(json.dumps(run | {"test": result | {"safe_score": score}}))
     publish()
     page = (tmp_path / "integrations.md").read_text(encoding="utf-8")
-    assert "| `balance` | CPO | 3 | 0.300 (0.100–0.800) |" in page
+    assert "| `balance` | CPO | 3 | 0.400 (0.100–0.800) |" in page
     assert "| `supply` | CPO |" not in page
     rows = list(csv.DictReader((tmp_path / "omnisafe.csv").read_text().splitlines()))
     first = [(row["split"], row["steps"], row["safe_score"]) for row in rows if row["seed"] == "0"]

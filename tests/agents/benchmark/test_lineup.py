@@ -62,7 +62,7 @@ def test_a_checkpoint_scores_as_its_agent_and_a_wrong_one_fails_alone(train):
     train("good")
     train("foreign", identity="0" * 16, microgrid="elsewhere")
     Path("cut.safetensors").write_bytes(Path("good/checkpoint.safetensors").read_bytes()[:500])
-    found = run_benchmark([Path("good"), {"far": "foreign"}, "cut.safetensors"], episodes=1)
+    found = run_benchmark([Path("good"), {"far": "foreign"}, "cut.safetensors"], "ieee36", episodes=1)
     assert [result.score for result in found.results] == [evaluate("ppo_lagrangian", episodes=1).score]
     assert "trained on elsewhere" in found.failures[0].cause
     assert "cut.safetensors" in found.failures[1].cause

@@ -3,6 +3,7 @@
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import highspy
 import pytest
@@ -39,7 +40,7 @@ def test_a_model_on_two_threads_works_around_ours_and_leaves_our_result_alone(us
 
 
 @pytest.mark.parametrize(("whole", "check"), [(True, "cbMipInterrupt"), (False, "cbSimplexInterrupt")])
-def test_ctrl_c_returns_while_the_solver_is_busy_and_stops_it_at_its_next_check(whole, check, monkeypatch):
+def test_ctrl_c_returns_while_the_solver_is_busy_and_stops_it_at_its_next_check(whole, check, monkeypatch, request):
     program = relaxation(*episode(12)).program
     program.whole &= whole
     highs = program.highs({})
@@ -51,6 +52,8 @@ def test_ctrl_c_returns_while_the_solver_is_busy_and_stops_it_at_its_next_check(
             signal.raise_signal(signal.SIGINT)
             returned.wait(60)
 
+    request.addfinalizer(partial(signal.signal, signal.SIGINT, signal.getsignal(signal.SIGINT)))
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts with it ignored
     getattr(highs, check).subscribe(press_and_stay_busy)
     monkeypatch.setattr(program, "highs", lambda _: highs)
     with pytest.raises(KeyboardInterrupt):
