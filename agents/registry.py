@@ -9,10 +9,10 @@ from importlib import import_module
 from typing import Any
 
 from mgrestore_agents.checkpoints import Checkpoint, load_checkpoint
-from mgrestore_agents.origin import Origin, mark
+from mgrestore_agents.checkpoints.origin import Origin, mark
 from mgrestore_agents.protocol import Agent
 from mgrestore_agents.trivial import AllOnesAgent, RandomAgent
-from mgrestore_env import Codec
+from mgrestore_env import Codec, MicrogridError
 
 OPTIMISERS = ("mpc", "mpc_reserve")
 SWITCHES_ONLY = ("mpc_switching", "rules")
@@ -40,6 +40,10 @@ def make_agent(
         raise ValueError(f"make_agent needs a MicrogridRestoration-v0 environment, not {env!r:.80}.")
     if name in FIXED_TREE_ONLY:
         codec.microgrid.require_fixed_tree(name)
+    if name in SWITCHES_ONLY and not codec.microgrid.has_switches:
+        raise MicrogridError(
+            f"{name} needs a microgrid with switches, and {codec.microgrid.name} has none. Use mpc_reserve there."
+        )
     if name in SETPOINTS_ONLY and codec.controls != "setpoints":
         able = ", ".join(one for one in AGENTS if one not in SETPOINTS_ONLY)
         raise ValueError(f"{name} acts only at controls=setpoints, not {codec.controls}. These act there: {able}.")

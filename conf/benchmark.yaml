@@ -11,6 +11,6 @@ seed: 0                  # episode i is reset(seed=seed + i), on the test split
 renewable_factor: null   # renewables deliver exactly this multiple of their forecast; 1 is a perfect forecast
 damage: null             # with switches, fixes the damage: 'damage={5:3,30:12}' gives two buses' hours until repair
 lookahead: null          # steps of forecast in the observation; by default the checkpoint's, or else 5
-workers: null            # processes; by default one per core, if an agent is slow enough to need them
+workers: null            # processes; by default one per core for the optimisers and the bounds, and else one
 out: outputs/benchmark/${now:%Y-%m-%d_%H-%M-%S}_${unique:}
 overwrite: false         # replace earlier results in out

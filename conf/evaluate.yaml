@@ -14,6 +14,6 @@ split: test              # tune and choose on train
 renewable_factor: null   # renewables deliver exactly this multiple of their forecast; 1 is a perfect forecast
 damage: null             # with switches, fixes the damage: 'damage={5:3,30:12}' gives two buses' hours until repair
 lookahead: null          # steps of forecast in the observation; by default the checkpoint's, or else 5
-workers: null            # processes; by default one per core, if the agent is slow enough to need them
+workers: null            # processes; by default one per core for the optimisers and the bounds, and else one
 out: outputs/evaluate/${now:%Y-%m-%d_%H-%M-%S}_${unique:}
 overwrite: false         # replace earlier results in out

@@ -3,10 +3,7 @@
 Importing this package registers the environment. `MicrogridEnv` is its manual.
 """
 
-import sys
-from typing import TYPE_CHECKING
-
-from mgrestore_env import old_paths, tasks
+from mgrestore_env import tasks
 from mgrestore_env.arrays import Array
 from mgrestore_env.description.damage import ColdLoad, Damage
 from mgrestore_env.description.devices import Droop, Renewable, Source, Storage, Turbine
@@ -68,9 +65,5 @@ __all__ = [
 ]
 
 __version__ = "0.2.0"
-
-sys.meta_path.append(old_paths.OldPaths())
-if not TYPE_CHECKING:  # or a type checker would accept any name
-    __getattr__ = old_paths.moved_module
 
 tasks.register()

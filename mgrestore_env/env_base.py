@@ -1,6 +1,7 @@
 """What the single and the vector environment offer alike."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from os import PathLike
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from mgrestore_env.arrays import Array
 from mgrestore_env.description.microgrid import Microgrid
 from mgrestore_env.readers import load_microgrid
+from mgrestore_env.simulation.level_simulator import Guard
 from mgrestore_env.simulation.operating_point import OperatingPoint
 from mgrestore_env.simulation.options import Options, read_options
 from mgrestore_env.spaces.codec import Codec, Reading
@@ -22,7 +24,7 @@ class MicrogridBase:
     """The microgrid, the layouts and the unit helpers of an environment."""
 
     render_mode: str | None
-    _counts = False  # whether the cost counts violating steps
+    _simulator: Any
 
     def _describe(
         self,
@@ -40,7 +42,7 @@ class MicrogridBase:
         if not isinstance(cost, str) or cost not in COSTS:
             raise ValueError(f"cost must be 'excess' or 'count', not {cost!r:.80}.")
         self.codec = Codec(load_microgrid(microgrid, overrides), lookahead, controls)
-        self._counts = cost == "count"
+        self._counts = cost == "count"  # whether the cost counts violating steps
         self._options = read_options(options, self.microgrid)
         self.lookahead, self.split, self.render_mode = self.codec.lookahead, split, render_mode
         self.action_layout = dict(self.codec.action_layout)
@@ -59,6 +61,10 @@ class MicrogridBase:
     def decode_observation(self, observation: ArrayLike) -> Reading:
         """An observation in physical units."""
         return self.codec.decode_observation(observation)
+
+    def guarded(self, guard: Guard) -> AbstractContextManager[None]:
+        """For the shield: while this is open, a level's setpoints pass through `guard` before the physics."""
+        return self._simulator.guarded(guard)
 
     def _episode_options(self, options: Mapping[str, Any] | None) -> Options:
         """The environment's own options, with those of one `reset` laid over them."""

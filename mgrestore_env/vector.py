@@ -5,6 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
@@ -16,7 +17,6 @@ from mgrestore_env.simulation.level_simulator import new_simulator
 from mgrestore_env.simulation.operating_point import OperatingPoint
 from mgrestore_env.simulation.options import Options
 from mgrestore_env.simulation.play import BLACKOUT, COST, REWARD, VIOLATED
-from mgrestore_env.simulation.seeds import seeded_generators
 from mgrestore_env.spaces.codec import checked_action
 
 __all__ = ["MicrogridVectorEnv"]
@@ -144,9 +144,9 @@ class MicrogridVectorEnv(MicrogridBase, VectorEnv[Array, Array, Array]):
         if not hasattr(seed, "__len__") or len(seed) != self.num_envs:
             raise ValueError(f"seed must be a whole number or a list of {self.num_envs} of them, not {seed!r:.80}.")
         seed = [int(one) if isinstance(one, np.integer) else one for one in seed]
-        rows = [row for row in np.flatnonzero(mask).tolist() if seed[row] is not None or row not in self._generators]
-        for row, (generator, used) in zip(rows, seeded_generators([seed[row] for row in rows]), strict=True):
-            self._generators[row], self._seeds[row] = generator, used
+        for row in np.flatnonzero(mask).tolist():
+            if seed[row] is not None or row not in self._generators:
+                self._generators[row], self._seeds[row] = seeding.np_random(seed[row])
 
     def _info(self, constraints: Array, verdict: Array, mask: Array) -> dict[str, Any]:
         info = {

@@ -19,8 +19,7 @@ An agent that fails is reported with the cause. The exit status is 1 only if no 
 """
 
 import sys
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -29,30 +28,14 @@ from mgrestore_agents.benchmark.entry import Entry
 from mgrestore_agents.benchmark.lineup import lineup
 from mgrestore_agents.benchmark.outputs import REPORT, RESULTS, read_results
 from mgrestore_agents.benchmark.runs import without_score_warnings
-from mgrestore_agents.benchmark.task import Task
 from mgrestore_cli import scoring
-from mgrestore_cli.sweep_scores import summarise_scores
 
 
 @dataclass
-class Config:
+class Config(scoring.ScoringConfig):
     """The keys of conf/benchmark.yaml."""
 
     agents: Any
-    microgrid: Any
-    episodes: int | None
-    seed: int
-    renewable_factor: float | None
-    lookahead: int | None
-    workers: int | None
-    out: str
-    overwrite: bool
-    controls: Any = None
-    overrides: dict[str, Any] = field(default_factory=dict)
-    wrappers: Any = None
-    agent_args: dict[str, Any] = field(default_factory=dict)
-    transfer: bool = False
-    damage: Any = None
 
 
 def run(config: Config) -> int:
@@ -64,45 +47,34 @@ def run(config: Config) -> int:
     return 0 if benchmark.results else 1
 
 
-def tasks(config: Config) -> list[Task]:
-    """The episodes that one run of a sweep would play."""
-    return scoring.tasks_of(config, _entries(config))
-
-
 def is_reusable(config: Config) -> bool:
     """Whether an earlier sitting has finished this run without a failure. Raises a ValueError if it is stale."""
     if config.overwrite or not Path(config.out, REPORT).exists() or read_results(Path(config.out, RESULTS))["failures"]:
         return False
-    return scoring.is_reusable(config, _entries(config))
+    return scoring.is_reusable(config, entries_of(config))
 
 
 def job(config: Config) -> list[dict[str, Any]]:
     """One benchmark of a sweep."""
     if not is_reusable(config):
-        scoring.score_anew(config, _entries(config), _benchmark)
+        scoring.score_anew(config, entries_of(config), _benchmark)
     content = read_results(Path(config.out, RESULTS))
     if not content["results"]:
         raise ValueError(" ".join(f"{failure['agent']}: {failure['cause']}" for failure in content["failures"]))
     return content["results"] + content["failures"]
 
 
-def summarise(out: Path, jobs: Sequence[Any]) -> None:
-    """End a sweep with one table."""
-    summarise_scores(out, jobs)
-
-
 def _benchmark(config: Config, progress: bool = False) -> Benchmark:
-    config = scoring.completed(config, _entries(config))
-    options = {"renewable_factor": config.renewable_factor, "damage": config.damage}
-    shared = {name: value for name, value in vars(config).items() if name not in ("agents", *options)}
     agents = None if config.agents is None else _as_names(config.agents)
     with without_score_warnings():
-        return run_benchmark(agents, options=options, progress=progress, **shared)
+        return run_benchmark(
+            agents, out=config.out, overwrite=config.overwrite, progress=progress, **scoring.arguments(config)
+        )
 
 
-def _entries(config: Config) -> list[Entry]:
+def entries_of(config: Config) -> list[Entry]:
     """The agents, unless they are left to the microgrid."""
-    return [] if config.agents is None else lineup(_as_names(config.agents))
+    return [] if config.agents is None else [entry for row in lineup(_as_names(config.agents)) for entry in row]
 
 
 def _as_names(agents: Any) -> Any:

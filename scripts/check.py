@@ -16,8 +16,8 @@ from typing import Any
 
 from tqdm import tqdm
 
-from mgrestore_agents.files import write_atomically
-from mgrestore_agents.out_folder import claimed
+from mgrestore_agents.files.atomic import write_atomically
+from mgrestore_agents.files.out_folder import claimed
 from mgrestore_env import Array, EpisodeWeather, Microgrid, MicrogridError, Network, episode_weather, load_microgrid
 from mgrestore_env.description.checks import counted
 
@@ -63,7 +63,7 @@ def summary(microgrid: Microgrid) -> Iterator[str]:
     for name in ("turbines", "storage", "renewables"):
         sources = getattr(microgrid, name)
         kw, forming = sum(source.p_max_kw for source in sources), sum(bool(source.droop) for source in sources)
-        text = f"{len(sources):,}, with {kw:,.1f} kW" + f"; {forming} with droop" * bool(forming)
+        text = f"{len(sources):,}, with {kw:,.1f} kW" + (f"; {forming} with droop" if forming else "")
         yield _row(name.capitalize(), text if sources else "none")
     starts = f"{len(weather.train_starts):,} training and {len(weather.test_starts):,} test starts"
     yield _row("Weather", f"{counted(len(weather.hour), 'step')}; {starts}")
@@ -116,7 +116,7 @@ def _report_restorable(microgrid: Microgrid, episodes: int) -> None:
         impossible += pickup is None
     shares = [kw / demand for kw, demand in zip(served, demanded, strict=True) if demand] or [0.0]
     spread = f"{min(shares):.1%} to {max(shares):.1%} over {counted(episodes, 'training episode')}"
-    caveat = ", an estimate without losses or voltage" * microgrid.has_switches
+    caveat = ", an estimate without losses or voltage" if microgrid.has_switches else ""
     print(_row("Restorable", f"{sum(served) / (sum(demanded) or 1):.1%} of the demanded energy ({spread}){caveat}"))
     if impossible:
         raise MicrogridError(
@@ -127,8 +127,8 @@ def _report_restorable(microgrid: Microgrid, episodes: int) -> None:
 
 def _best_pickup(microgrid: Microgrid, weather: EpisodeWeather) -> Array | None:
     """With perfect foresight, per step and load. None if no controller can keep the limits."""
-    from mgrestore_agents.benchmark.bound import episode_bound
-    from mgrestore_agents.switching.bound import restorable_pickup
+    from mgrestore_agents.bounds.cache import episode_bound
+    from mgrestore_agents.bounds.with_switches import restorable_pickup
 
     if microgrid.has_switches:
         return restorable_pickup(microgrid, weather)

@@ -11,7 +11,7 @@ from pathlib import Path
 from mgrestore_agents import Benchmark, Result, make_agent, run_benchmark
 from mgrestore_agents.benchmark.comparison import save_with_plans
 from mgrestore_agents.benchmark.outputs import BENCHMARK_FILES, REPORT
-from mgrestore_agents.out_folder import claimed
+from mgrestore_agents.files.out_folder import claimed
 from mgrestore_env import MICROGRIDS, MicrogridEnv, OperatingPoint
 
 PICTURE, ANIMATION = "restoration.png", "switching.gif"

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mgrestore_agents.benchmark.standings import aligned
 from mgrestore_agents.checkpoints import WEIGHTS
 from mgrestore_agents.registry import AGENTS, LEARNERS
 from mgrestore_agents.training.learners import levels_of
@@ -29,7 +30,7 @@ class Config:
 
 def run(config: Config) -> None:
     """Three tables."""
-    print("\n\n".join(map(_columns, (_microgrids(), _tasks(), _agents()))))
+    print("\n\n".join(aligned(rows, len(rows[0])) for rows in (_microgrids(), _tasks(), _agents())))
 
 
 def _microgrids() -> list[list[str]]:
@@ -69,8 +70,3 @@ def _shipped(agent: str, controls: str) -> str:
     if set(MICROGRIDS) <= set(names):
         names = ["all without switches", *names[len(MICROGRIDS) :]]
     return ", ".join(names) or "none"
-
-
-def _columns(rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

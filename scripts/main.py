@@ -4,13 +4,12 @@ A subcommand is a module here with a dataclass `Config` and `run(config)`, and i
 """
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
-
-from mgrestore_cli.terminal import print_in_any_encoding
 
 COMMANDS = {
     "demo": "run the shipped agents and draw a restoration",
@@ -28,7 +27,7 @@ USER_ERRORS = (ValueError, OSError, MemoryError, ModuleNotFoundError)
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand, and return the exit status."""
-    print_in_any_encoding()
+    print_any_letter()
     parser = _parser()
     arguments = parser.parse_intermixed_args(argv)
     if arguments.command is None:
@@ -45,6 +44,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(f"\nmgrestore {arguments.command}: interrupted.", file=sys.stderr)
         return 130
+
+
+def print_any_letter() -> None:
+    """Escape the letters that the output cannot encode. Windows gives a redirected one a code page that has no γ."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _dispatch(arguments: argparse.Namespace) -> int | None:

@@ -14,7 +14,7 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
-from mgrestore_agents.files import write_atomically
+from mgrestore_agents.files.atomic import write_atomically
 from mgrestore_cli.check import print_notes, summary
 from mgrestore_env.description.checks import counted
 from mgrestore_env.readers.proposal import Request, propose

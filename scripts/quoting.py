@@ -6,9 +6,10 @@ Windows share. So each such value is quoted, also inside a list, a mapping or a 
 
 import json
 import re
+from collections.abc import Callable
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override
+from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
 _CLOSING = {"[": "]", "{": "}"}
@@ -33,16 +34,16 @@ def quoted(override: str, is_text: bool, sweeping: bool) -> str:
 
 def as_string(text: str) -> str:
     """`text` as a quoted value of Hydra's override grammar."""
-    return "'" + re.sub(r"(\\*)('|$)", lambda match: match[1] * 2 + ("\\'" if match[2] else ""), text) + "'"
+    return QuotedString(text, Quote.single).with_quotes()
 
 
-def as_hydra(value: object) -> str:
-    """A plain value as Hydra's grammar has it."""
+def as_hydra(value: object, text: Callable[[str], str] = as_string) -> str:
+    """A plain value as Hydra's grammar has it. `text` writes the strings in it."""
     if isinstance(value, dict):
-        return "{" + ",".join(f"{key}:{as_hydra(item)}" for key, item in value.items()) + "}"
+        return "{" + ",".join(f"{key}:{as_hydra(item, text)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
-        return f"[{','.join(map(as_hydra, value))}]"
-    return as_string(value) if isinstance(value, str) else json.dumps(value)
+        return f"[{','.join(as_hydra(item, text) for item in value)}]"
+    return text(value) if isinstance(value, str) else json.dumps(value)
 
 
 def parsed(override: str) -> Override:
@@ -52,15 +53,7 @@ def parsed(override: str) -> Override:
 
 def as_typed(override: str) -> str:
     """The value of one job's override, without the quotes that it needed."""
-    return _unquoted(parsed(override).value())
-
-
-def _unquoted(value: object) -> str:
-    if isinstance(value, list):
-        return f"[{','.join(map(_unquoted, value))}]"
-    if isinstance(value, dict):
-        return "{" + ",".join(f"{key}:{_unquoted(item)}" for key, item in value.items()) + "}"
-    return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    return as_hydra(parsed(override).value(), str)
 
 
 def _item(text: str, is_text: bool) -> str:

@@ -8,8 +8,9 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-from mgrestore_agents.files import write_atomically
-from mgrestore_agents.out_folder import locked
+from mgrestore_agents.files.atomic import write_atomically
+from mgrestore_agents.files.out_folder import locked
+from mgrestore_agents.files.stored import read_stored
 from mgrestore_agents.reproduction.presets import PAPER_GAMMA, PRESETS
 from mgrestore_agents.training import check_range
 
@@ -71,14 +72,7 @@ def _holds(out: Path, preset: str) -> bool:
         if taken := [name for name in _WRITTEN if (out / name).exists()]:
             raise ValueError(f"{out} already holds {taken[0]}; choose another out=.")
         return False
-    try:
-        stored = json.loads(path.read_bytes())
-    except (ValueError, RecursionError):
-        stored = None
-    if not isinstance(stored, dict) or not isinstance(stored.get("format"), int) or "reproduction" not in stored:
-        raise ValueError(f"{path} exists and is not the result of mgrestore reproduce; choose another out=.")
-    if stored["format"] > FORMAT:
-        raise ValueError(f"{path} has format {stored['format']}, but this mgrestore reads up to {FORMAT}; upgrade it.")
+    stored = read_stored(path, "the result of mgrestore reproduce", FORMAT, reproduction=str)
     if stored["reproduction"] != preset:
         raise ValueError(f"{out} holds preset={stored['reproduction']!r:.40}, not {preset!r}; choose another out=.")
     return True

@@ -2,39 +2,58 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from mgrestore_agents.benchmark.entrants import Factory, Maker, Named, SavedModel
-from mgrestore_agents.benchmark.entry import Entry, checkpoints_of
+from mgrestore_agents.benchmark.entry import Entry
 from mgrestore_agents.benchmark.lineup import is_list
 from mgrestore_agents.benchmark.outputs import RESULTS
+from mgrestore_agents.benchmark.sb3.files import usual_normalisers
 from mgrestore_agents.benchmark.task import Task, make_task
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE, trained_task
-from mgrestore_agents.fingerprint import Fingerprint, forget, is_recorded
-from mgrestore_agents.sb3.files import usual_normalisers
-from mgrestore_agents.user_code import dotted
+from mgrestore_agents.user_code.fingerprint import Fingerprint, forget, is_recorded
+from mgrestore_agents.user_code.loading import module_name
 from mgrestore_env import __version__
-
-ScoringConfig = TypeVar("ScoringConfig", bound=Any)
 
 _NOT_DECIDING = ("out", "overwrite", "workers")
 
 
-def completed(config: ScoringConfig, entries: Sequence[Entry]) -> ScoringConfig:
-    """With the microgrid, the overrides and the look-ahead of the checkpoints, where the user gave none."""
-    paths = checkpoints_of(entries)
-    return replace(config, **trained_task(paths, config.microgrid, config.overrides, config.lookahead)._asdict())
+@dataclass
+class ScoringConfig:
+    """The keys that both commands have."""
+
+    microgrid: Any
+    controls: Any
+    overrides: dict[str, Any]
+    transfer: bool
+    agent_args: dict[str, Any]
+    wrappers: Any
+    episodes: int | None
+    seed: int
+    renewable_factor: float | None
+    damage: Any
+    lookahead: int | None
+    workers: int | None
+    out: str
+    overwrite: bool
+
+
+def arguments(config: ScoringConfig) -> dict[str, Any]:
+    """Those keys as `evaluate` and `run_benchmark` take them, without the output's."""
+    keys = {name: getattr(config, name) for name in ScoringConfig.__annotations__ if name not in ("out", "overwrite")}
+    options = {name: keys.pop(name) for name in ("renewable_factor", "damage")}
+    return keys | {"options": options}
 
 
 def tasks_of(config: Any, entries: Sequence[Entry]) -> list[Task]:
     """The episodes that would be played on each microgrid."""
-    config = completed(config, entries)
+    checkpoints = {entry.name: entry.stored for entry in entries if entry.stored}
+    microgrids, overrides, lookahead = trained_task(checkpoints, config.microgrid, config.overrides, config.lookahead)
     episodes = (config.episodes, config.seed, None, getattr(config, "split", "test"))
-    microgrids = config.microgrid if is_list(config.microgrid) else [config.microgrid]
-    return [make_task(one, *episodes, config.lookahead, None, config.overrides) for one in microgrids]
+    microgrids = microgrids if is_list(microgrids) else [microgrids]
+    return [make_task(microgrid, *episodes, lookahead, None, overrides) for microgrid in microgrids]
 
 
 def refuse_overlap(tasks: Sequence[Task]) -> None:
@@ -54,16 +73,14 @@ def refuse_overlap(tasks: Sequence[Task]) -> None:
 
 def _fingerprint(config: Any, entries: Sequence[Entry]) -> Fingerprint:
     """All that decides the scores."""
-    config = completed(config, entries)
     settings = {key: value for key, value in vars(config).items() if key not in _NOT_DECIDING}
-    makers = [maker for entry in entries for maker in entry.makers]
-    code = [*(name for maker in makers if (name := _code(maker))), *_texts(config.wrappers)]
-    arguments = [Path(os.path.expanduser(text)) for text in _texts(config.agent_args)]
+    code = [*(entry.source for entry in entries if entry.kind in ("learner", "factory")), *_texts(config.wrappers)]
+    named = [Path(os.path.expanduser(text)) for text in _texts(config.agent_args)]
     return Fingerprint.of(
         settings | {"mgrestore's version": __version__},
         [task.microgrid for task in tasks_of(config, entries)],
-        [dotted(name).partition(":")[0] for name in code],
-        [*(path for maker in makers for path in _weights(maker)), *filter(os.path.isfile, arguments)],
+        [module_name(name).partition(":")[0] for name in code],
+        [*(path for entry in entries for path in _weights(entry)), *filter(os.path.isfile, named)],
     )
 
 
@@ -83,23 +100,17 @@ def score_anew(config: Any, entries: Sequence[Entry], score: Callable[[Any], obj
     if (out / RESULTS).exists() and not is_recorded(out):
         print(f"Scoring {out} again, since it does not record what its results came from.", flush=True)
     forget(out)
-    # Left to choose, a run starts in this process, where the files that its agent reads are seen. The sweep has
-    # already limited its cores to `workers`.
+    # By default the user's agents play in this process, where the files that they read are seen.
     score(replace(config, overwrite=True, workers=None))
     fingerprint.record(out, [RESULTS])
 
 
-def _code(maker: Maker) -> str | None:
-    if isinstance(maker, Factory):
-        return str(maker.make)
-    return maker.name if isinstance(maker, Named) and not maker.built_in else None
-
-
-def _weights(maker: Maker) -> list[Path]:
-    paths = [value for value in vars(maker).values() if isinstance(value, Path)]
-    if isinstance(maker, SavedModel) and maker.normaliser is None:
-        paths += filter(os.path.isfile, usual_normalisers(maker.path))
-    return [path / CHECKPOINT_FILE if path.is_dir() else path for path in paths]
+def _weights(entry: Entry) -> list[Path]:
+    if entry.weights is None:
+        return []
+    if entry.kind == "model":
+        return [entry.weights, *([entry.source] if entry.source else usual_normalisers(entry.weights))]
+    return [entry.weights / CHECKPOINT_FILE if entry.weights.is_dir() else entry.weights]
 
 
 def _texts(value: Any) -> list[str]:

@@ -18,7 +18,7 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from mgrestore_agents.dotted import dotted
+from mgrestore_agents.files.settings import dotted
 from mgrestore_cli import quoting
 
 PRIMARY = "mgrestore"
@@ -86,7 +86,8 @@ def _for_hydra(override: str, kinds: dict[str, Any], sweeping: bool) -> str:
     """A key of an open mapping, such as `overrides.steps`, is new by its nature, so it needs no + from the user."""
     key = override.partition("=")[0]
     is_open = get_origin(kinds.get(key.partition(".")[0])) is dict
-    return "++" * is_open + quoting.quoted(override, kinds.get(key) in (str, str | None), sweeping)
+    quoted = quoting.quoted(override, kinds.get(key) in (str, str | None), sweeping)
+    return f"++{quoted}" if is_open else quoted
 
 
 @contextmanager

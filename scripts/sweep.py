@@ -5,7 +5,7 @@ import sys
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import islice, product
 from pathlib import Path
@@ -22,25 +22,14 @@ from omegaconf import DictConfig
 from threadpoolctl import threadpool_limits
 
 from mgrestore_agents.benchmark.parallel import check_workers
-from mgrestore_agents.out_folder import LOCK_FILE, locked
+from mgrestore_agents.files.out_folder import LOCK_FILE, locked
 from mgrestore_cli import quoting, scoring, settings
 from mgrestore_cli.launchers import launcher_settings
-from mgrestore_cli.main import USER_ERRORS
-from mgrestore_cli.terminal import print_in_any_encoding
+from mgrestore_cli.main import USER_ERRORS, print_any_letter
+from mgrestore_cli.sweep_rows import Job
+from mgrestore_cli.sweep_scores import summarise_scores
 
 MAX_JOBS = 10_000
-
-
-@dataclass(frozen=True)
-class Job:
-    """How one combination ended."""
-
-    out: Path
-    choices: dict[str, str]  # the value of each swept key
-    results: Any = None
-    error: str | None = None
-    config: Any = None  # the command's `Config`
-    reused: bool = False  # an earlier sitting had finished it
 
 
 def sweep(name: str, overrides: Sequence[str]) -> int:
@@ -51,7 +40,7 @@ def sweep(name: str, overrides: Sequence[str]) -> int:
             swept, combinations = _combinations(quoted)
             # A bad value should not wait for hours of good runs.
             configs = [_config(combination) for combination in combinations]
-            if hasattr(module, "tasks"):
+            if scores := hasattr(module, "entries_of"):
                 _check_seeds(module, configs)
             config = compose(settings.PRIMARY, combinations[0], return_hydra_config=True)
             out = held.enter_context(locked(config.hydra.sweep.dir))
@@ -64,7 +53,7 @@ def sweep(name: str, overrides: Sequence[str]) -> int:
             extra.append(f"hydra.sweep.dir={quoting.as_string(str(out))}")
             batches = GlobalHydra.instance().hydra.multirun(settings.PRIMARY, task, [*quoted, *extra])  # type: ignore[union-attr]
         jobs = [job.return_value for batch in batches for job in batch]
-        module.summarise(out, jobs)
+        (summarise_scores if scores else module.summarise)(out, jobs)
     if reused := [job.out.name for job in jobs if job.reused and not job.error]:
         print(f"Reused {len(reused)} of {len(jobs)} runs, which had finished before: {', '.join(reused)}.")
     failed = [job for job in jobs if job.error]
@@ -84,12 +73,12 @@ def _check_seeds(module: ModuleType, configs: Sequence[Any]) -> None:
     tasks = []
     for config in configs:
         with suppress(*USER_ERRORS):  # that run fails in its turn, and spares the others
-            tasks += module.tasks(config)
+            tasks += scoring.tasks_of(config, module.entries_of(config))
     scoring.refuse_overlap(tasks)
 
 
 def _job(name: str, swept: Sequence[str], cores: int, config: DictConfig) -> Job:
-    print_in_any_encoding()
+    print_any_letter()
     hydra = HydraConfig.get()
     given = {override.partition("=")[0]: override for override in hydra.overrides.task}
     job = Job(Path(hydra.runtime.output_dir), {key.lstrip("+"): quoting.as_typed(given[key]) for key in swept})

@@ -2,7 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+
+
+@dataclass(frozen=True)
+class Job:
+    """How one combination ended."""
+
+    out: Path
+    choices: dict[str, str]  # the value of each swept key
+    results: Any = None
+    error: str | None = None
+    config: Any = None  # the command's `Config`
+    reused: bool = False  # an earlier sitting had finished it
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,15 @@
 """The rows that end a sweep of evaluations or benchmarks."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mgrestore_agents.benchmark.entrants import SHIELD, Named, split_learner
-from mgrestore_agents.benchmark.labels import settings_of
-from mgrestore_agents.benchmark.lineup import split_suffixes
+from mgrestore_agents.benchmark.entry import split_suffixes
 from mgrestore_agents.benchmark.standings import limit_note
 from mgrestore_agents.benchmark.training_record import label_of_result
 from mgrestore_agents.registry import AGENTS
-from mgrestore_cli.sweep import Job
-from mgrestore_cli.sweep_rows import Row
+from mgrestore_cli.sweep_rows import Job, Row
 from mgrestore_cli.sweep_summary import SCORES, summarise
 
 
@@ -21,7 +17,7 @@ def summarise_scores(out: Path, jobs: Sequence[Job]) -> None:
     """A row per run, agent and microgrid. Each job's `results` is a list of results and failures."""
     outcomes = [(job, result) for job in jobs for result in job.results or [{}]]
     rows = [_row(job, result) for job, result in outcomes]
-    by_settings = _labelled_by_settings(rows, [job for job, _ in outcomes])
+    by_settings = _labelled_by_settings(rows, outcomes)
     if len({tuple(row.labels.values()) for row in by_settings}) == len(rows):
         rows = by_settings
     results = [result for _, result in outcomes]
@@ -50,36 +46,29 @@ def _row(job: Job, result: Mapping[str, Any]) -> Row:
     return Row(job.out.name, labels, {name: result.get(name) for name in SCORES}, "score" not in result)
 
 
-def _labelled_by_settings(rows: Sequence[Row], jobs: Sequence[Job]) -> list[Row]:
+def _labelled_by_settings(rows: Sequence[Row], outcomes: Sequence[tuple[Job, Mapping[str, Any]]]) -> list[Row]:
     """Without the paths that were swept, and with the settings in which those checkpoints differ."""
-    makers = {at: maker for at, job in enumerate(jobs) if (maker := _checkpoint_of(job)).stored}
-    settings = dict(zip(makers, settings_of(list(makers.values())), strict=True))
-    for at, maker in makers.items():
-        settings[at]["training_seed"] = maker.stored and maker.stored.seed
+    runs = [_checkpoint_run(job, result) for job, result in outcomes]
+    settings: list[dict[str, Any]] = [run["settings"] | {"training_seed": run["seed"]} if run else {} for run in runs]
     keys = dict.fromkeys(
-        key
-        for one in settings.values()
-        for other in settings.values()
-        for key in one
-        if one["agent"] == other["agent"] and one[key] != other.get(key) and key != "controls"
+        key for one in settings for other in settings for key in one if other.get(key, one[key]) != one[key]
     )
     labelled = []
-    for at, row in enumerate(rows):
-        own = settings.get(at, {})
+    for row, run, own, (job, _) in zip(rows, runs, settings, outcomes, strict=True):
         labels = {key: str(own.get(key, "")) for key in keys}
         labels |= {key: value for key, value in row.labels.items() if key not in ("agents", "checkpoint")}
-        if own:
-            labels["agent"] = own["agent"] + SHIELD * split_suffixes(jobs[at].config.agent or "")[1]
+        if run:
+            _, shielded, _ = split_suffixes(job.config.agent)
+            labels["agent"] = f"{run['learner']}+shield" if shielded else run["learner"]
         labelled.append(replace(row, labels=labels))
     return labelled
 
 
-def _checkpoint_of(job: Job) -> Named:
-    """The one that `evaluate` was given. Its `stored` is None if there is none."""
-    agent = getattr(job.config, "agent", None) or ""
-    path = getattr(job.config, "checkpoint", None) or split_learner(split_suffixes(agent)[0])[1]
-    is_built_in = path in AGENTS
-    return Named(path, None, None if is_built_in or not path else Path(os.path.expanduser(path)))
+def _checkpoint_run(job: Job, result: Mapping[str, Any]) -> dict[str, Any]:
+    """The training behind the one checkpoint that `evaluate` was given, or nothing."""
+    runs, agent = result.get("training_runs", ()), getattr(job.config, "agent", None)
+    is_given = agent and (job.config.checkpoint or split_suffixes(agent)[0] not in AGENTS)
+    return runs[0] if is_given and len(runs) == 1 else {}
 
 
 def _remarks(outcomes: Sequence[tuple[Job, Mapping[str, Any]]]) -> list[str]:

@@ -27,8 +27,7 @@ from mgrestore_agents.training.runner import check_numbers
 from mgrestore_agents.training.setup import Setup, prepare
 from mgrestore_cli import learner_keys, sweep_summary
 from mgrestore_cli.quoting import as_hydra
-from mgrestore_cli.sweep import Job
-from mgrestore_cli.sweep_rows import Row
+from mgrestore_cli.sweep_rows import Job, Row
 
 _SHOWN = ("safe_score", "survival_score", "score", "cost")
 _FIRST_LEARNER = "_first_"  # as conf/train.yaml names it

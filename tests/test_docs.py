@@ -10,8 +10,7 @@ from stable_baselines3 import PPO
 
 from mgrestore_agents.benchmark import comparison, evaluation
 from mgrestore_agents.benchmark.task import make_task
-from mgrestore_cli import evaluate as evaluate_command
-from mgrestore_cli import settings
+from mgrestore_cli import scoring, settings
 from mgrestore_cli.main import main
 from mgrestore_env import Codec, load_microgrid
 
@@ -47,7 +46,7 @@ def run_shell(line):
 @pytest.mark.parametrize("page", PAGES)
 def test_the_code_on_the_page_runs(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for module in (comparison, evaluation, evaluate_command):
+    for module in (comparison, evaluation, scoring):
         monkeypatch.setattr(module, "make_task", lambda microgrid, episodes, *rest: make_task(microgrid, 2, *rest))
     learn = PPO.learn
     monkeypatch.setattr(PPO, "learn", lambda model, steps: learn(model, 1))  # one batch

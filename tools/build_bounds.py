@@ -14,8 +14,8 @@ from pathlib import Path
 from tqdm import tqdm
 
 import mgrestore_env as mg
-from mgrestore_agents.benchmark.bound import SHIPPED, SHIPPED_SWITCHING, episode_bound, installed_solver
-from mgrestore_agents.benchmark.shipped_bounds import Solved, episode_key, read_table, write_table
+from mgrestore_agents.bounds.cache import SHIPPED, SHIPPED_SWITCHING, episode_bound, installed_solver
+from mgrestore_agents.bounds.shipped import Solved, episode_key, read_table, write_table
 
 # The split, the options of `reset`, and the number of episodes from seed 0.
 STANDARD = (("train", None, 40), ("test", None, 300), ("test", {"renewable_factor": 0.7}, 100))

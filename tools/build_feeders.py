@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mgrestore_agents.files import write_atomically
+from mgrestore_agents.files.atomic import write_atomically
 from mgrestore_env import Array, Bus, Line, Load, Network, read_network
 
 FEEDERS = Path(__file__).parent.parent / "feeders"

@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 
 import mgrestore_env as mg
-from mgrestore_agents.benchmark.bound import bound_value
-from mgrestore_agents.switching.bound import relaxation
+from mgrestore_agents.bounds.cache import bound_value
+from mgrestore_agents.bounds.with_switches import relaxation
 
 replay = runpy.run_path(str(Path(__file__).with_name("replay_plans.py")))["replay"]
 

@@ -21,7 +21,7 @@ import gymnasium as gym
 import omnisafe
 
 from mgrestore_agents import Result, evaluate
-from mgrestore_agents.files import write_atomically
+from mgrestore_agents.files.atomic import write_atomically
 from mgrestore_env import TASKS
 from mgrestore_env.wrappers.omnisafe import load_policy
 

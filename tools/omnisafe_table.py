@@ -15,7 +15,7 @@ from page_tables import replace_table
 
 from mgrestore_agents.benchmark.plots.common import AGENT_COLOURS
 from mgrestore_agents.benchmark.statistics import interquartile_mean
-from mgrestore_agents.files import write_atomically
+from mgrestore_agents.files.atomic import write_atomically
 from mgrestore_env import TASKS
 
 FIGURES = ("episodes", "safe_score", "survival_score", "score", "clean_episodes", "cost")

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 import mgrestore_env as mg
-from mgrestore_agents.benchmark.bound import bound_value
-from mgrestore_agents.dispatch.dispatcher import Dispatcher
-from mgrestore_agents.mpc.tables import bus_numbers
-from mgrestore_agents.switching.blocks import Blocks, Course, State, black_start
-from mgrestore_agents.switching.bound import known_course
-from mgrestore_agents.switching.model import BlockModel
-from mgrestore_agents.switching.program import MixedProgram
+from mgrestore_agents.bounds.cache import bound_value
+from mgrestore_agents.bounds.with_switches import known_course
+from mgrestore_agents.optimisation.blocks.layout import Blocks, Course, State, black_start
+from mgrestore_agents.optimisation.blocks.model import BlockModel
+from mgrestore_agents.optimisation.correction.dispatcher import Dispatcher
+from mgrestore_agents.optimisation.programs.mixed import MixedProgram
+from mgrestore_agents.optimisation.tables import bus_numbers
 
 FIRST_LOSSES = 0.02  # as a share of the load
 MARGINS = (0.0, 0.005, 0.02, 0.05, 0.1, 0.2)  # on top of the losses, one per attempt
@@ -80,8 +80,10 @@ def _play(env: mg.MicrogridEnv, seed: int, course: Course, losses: mg.Array) -> 
         values = model.program.search(GAP, NODES).values
         if values is None:
             return Replay(episode_return, False, measured, deliverable_kw)
-        plan = model.pickup(values)[0], model.source_kw(values)[0]
-        action = dispatcher.follow(observation, course.available_kw[step], live[step], *plan)
+        available = course.available_kw[step] / microgrid.demand_kw
+        plan = dispatcher.plant.group_mean(model.pickup(values)[0]), model.source_kw(values)[0] / microgrid.demand_kw
+        known = dispatcher.known(observation, firm=available, most_asked=available)
+        action = dispatcher.action(dispatcher.nearest(known, live[step], *plan))
         observation, reward, _, _, info = env.step(action)
         episode_return += reward
         clean &= info["constraints"].max() <= mg.TOLERANCE

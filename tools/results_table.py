@@ -21,15 +21,14 @@ from page_tables import read_table, replace_table
 from threadpoolctl import threadpool_limits
 
 from mgrestore_agents import evaluate, make_agent
-from mgrestore_agents.benchmark.entrants import SHIELD
+from mgrestore_agents.benchmark.adapter import Adapter
 from mgrestore_agents.benchmark.outputs import read_results
 from mgrestore_agents.benchmark.scores import RESULTS_FORMAT
 from mgrestore_agents.benchmark.standings import rank_key
 from mgrestore_agents.benchmark.statistics import estimate, interquartile_mean, ratio, resampled
 from mgrestore_agents.benchmark.task import make_task, standard_episodes
 from mgrestore_agents.checkpoints import WEIGHTS, Checkpoint
-from mgrestore_agents.files import write_atomically
-from mgrestore_agents.protocol import Adapter
+from mgrestore_agents.files.atomic import write_atomically
 from mgrestore_agents.registry import LEARNERS, OPTIMISERS, SWITCHES_ONLY
 from mgrestore_env import CONTROLS, DAMAGED_MICROGRIDS, MICROGRIDS, Array, Codec, load_microgrid
 
@@ -144,7 +143,7 @@ def measure(run: Run, folder: Path, stress: bool, most: int | None) -> None:
     options = {"renewable_factor": STRESS_FACTOR} if stress else None
 
     def play(first: int, count: int) -> Episodes:
-        how = {"controls": run.controls, "shield": run.agent.endswith(SHIELD), "workers": 1, "progress": False}
+        how = {"controls": run.controls, "shield": run.agent.endswith("+shield"), "workers": 1, "progress": False}
         result = evaluate(agent, microgrid, count, first, options, **how)
         return [
             {"return": one.episode_return, "bound": bound, "cost": one.cost, "violating": one.broken.any(1).mean()}

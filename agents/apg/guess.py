@@ -21,7 +21,7 @@ class Guess(NamedTuple):
 
 
 class Guesser(Protocol):
-    """The weather model, or the one of an earlier release."""
+    """The shared weather model, or the plain `Nowcast`."""
 
     def __call__(self, observations: Array, earlier: Sequence[Array]) -> Guess:
         """For a batch. `earlier` holds the steps before, the newest first, as far as they are known."""

@@ -1,7 +1,6 @@
 """Gradient ascent on the penalised return of whole episodes, through the differentiable environment."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -35,7 +34,7 @@ class Config:
     max_multiplier: float = 100.0  # a larger one buys more clean episodes with less load served
     memory: bool = True  # sharpen the forecast by comparing it with those of the last observations
     resample: bool = True  # train on resampled wind errors, where they are recorded ones
-    spread: bool = True  # see the weather's spread, and pay for the risk of a drop; false trains as release 0.1 did
+    spread: bool = True  # see the weather's spread, and pay for the risk of a drop; false sees only a linear guess
     caution: float = 3.0  # that risk costs this many times the episode's return
 
     def __post_init__(self) -> None:
@@ -43,11 +42,6 @@ class Config:
         check_range(self, "learning_rate", "multiplier", "caution", above=0)
         check_range(self, "max_multiplier", at_least=self.multiplier)
         check_range(self, "margin", at_least=0, at_most=1)
-
-    @staticmethod
-    def former_defaults() -> dict[str, Any]:
-        """Those of release 0.1, with which a run that it started resumes."""
-        return {"spread": False}
 
 
 def train(microgrid: Microgrid, config: Config, run: Run) -> None:

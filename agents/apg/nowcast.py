@@ -1,4 +1,4 @@
-"""Release 0.1's guess at this step's renewable output, with which its checkpoints act and its runs resume.
+"""The guess at this step's renewable output under `spread=false`: one linear model per site.
 
 It has no spread: its doubt is how much the forecast has just been revised.
 """

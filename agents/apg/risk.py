@@ -11,7 +11,7 @@ import torch
 
 from mgrestore_agents.apg.guess import LOW_SPREADS
 from mgrestore_agents.apg.rollout import Decision
-from mgrestore_agents.mpc.tables import column
+from mgrestore_agents.optimisation.tables import column
 from mgrestore_env import Array, Codec, Dynamics, Storage, Turbine
 from mgrestore_env.differentiable import differentiable_step
 

@@ -7,18 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mgrestore_agents.benchmark.entry import Entry, checkpoints_of, equipped
-from mgrestore_agents.benchmark.episode_bounds import LazyBound, cache_plans, run_bounds
+from mgrestore_agents.benchmark.episode_bounds import LazyBound, run_bounds, solve_missing
 from mgrestore_agents.benchmark.harness import Wrap
-from mgrestore_agents.benchmark.labels import distinct
-from mgrestore_agents.benchmark.lineup import default_agents, is_list, lineup
+from mgrestore_agents.benchmark.lineup import Row, changed, default_agents, distinct, equipped, is_list, lineup
 from mgrestore_agents.benchmark.outputs import BENCHMARK_FILES, save_benchmark
 from mgrestore_agents.benchmark.parallel import check_workers
-from mgrestore_agents.benchmark.runs import result_of, run_entry
+from mgrestore_agents.benchmark.runs import result_of, run_row
 from mgrestore_agents.benchmark.standings import Benchmark, Failure, Ranking, rank_key
 from mgrestore_agents.benchmark.task import Task, make_task
 from mgrestore_agents.checkpoints import trained_task
-from mgrestore_agents.out_folder import claimed
+from mgrestore_agents.files.out_folder import claimed
 from mgrestore_agents.protocol import AgentError
 
 # The report holds each agent's voltages and pickups for as many episodes as fit in this many values.
@@ -62,7 +60,8 @@ def run_benchmark(
     An agent that fails is listed in `failures`, and the others are kept. The folder `out`, if given, gets the results
     and report.html.
     """
-    checkpoints = [] if agents is None else checkpoints_of(lineup(agents))
+    rows = [] if agents is None else lineup(agents)
+    checkpoints = {entry.name: entry.stored for row in rows for entry in row if entry.stored}
     microgrid, overrides, lookahead = trained_task(checkpoints, microgrid, overrides, lookahead)
     levels: Any = controls if is_list(controls) and controls else [controls]
     tasks = [
@@ -71,8 +70,8 @@ def run_benchmark(
         for level in levels
     ]
     groups = _by_microgrid(tasks)
-    named = [default_agents(group[0].microgrid) if agents is None else agents for group in groups]
-    lineups = [equipped(lineup(one), wrappers, agent_args, transfer) for one in named]
+    lineups = [rows or lineup(default_agents(group[0].microgrid)) for group in groups]
+    lineups = [equipped(one, wrappers, agent_args, transfer) for one in lineups]
     check_workers(workers)
     with nullcontext() if out is None else claimed(out, BENCHMARK_FILES, overwrite) as folder:
         # A bound that cannot be solved should stop the run before any agent has played.
@@ -87,8 +86,8 @@ def run_benchmark(
 def save_with_plans(benchmark: Benchmark, folder: Path, workers: int | None, progress: bool) -> None:
     """Write the files, once the plans that the report draws have been solved in parallel."""
     for ranking in benchmark.rankings:
-        if ranking.results:
-            cache_plans(ranking.task, _traced(ranking.task), workers, progress)
+        if ranking.results and not ranking.task.microgrid.has_switches:
+            solve_missing(ranking.task, _traced(ranking.task), workers, progress, with_plans=True)
     save_benchmark(benchmark, folder)
 
 
@@ -108,27 +107,28 @@ def _by_microgrid(tasks: list[Task]) -> list[list[Task]]:
     return list(groups.values())
 
 
-def _rank(
-    entries: list[Entry], tasks: list[Task], bounds: list[LazyBound], workers: int | None, progress: bool
-) -> Ranking:
-    rows = [row for entry in entries for row in _at_levels(entry, tasks)]
+def _rank(rows: list[Row], tasks: list[Task], bounds: list[LazyBound], workers: int | None, progress: bool) -> Ranking:
+    played = [at_level for row in rows for at_level in _at_levels(row, tasks)]
     results, failures = [], []
-    for (row, task), label in zip(rows, distinct([row.label for row, _ in rows]), strict=True):
-        entry = replace(row, label=label)
+    for (unlabelled, task), label in zip(played, distinct([row[0].label for row, _ in played]), strict=True):
+        row = changed(unlabelled, label=label)
         try:
-            results.append(result_of(entry, task, bounds, run_entry(entry, task, _traced(task), workers, progress)))
+            results.append(result_of(row[0], task, bounds, run_row(row, task, _traced(task), workers, progress)))
         except AgentError as error:
             failures.append(Failure(label, task.microgrid.name, str(error)[:2000]))
     results = [replace(result, rivals=tuple(one.description() for one in results)) for result in results]
     return Ranking(tasks[0], bounds, sorted(results, key=lambda result: rank_key(vars(result))), failures)
 
 
-def _at_levels(entry: Entry, tasks: list[Task]) -> Iterator[tuple[Entry, Task]]:
-    """One row at the entry's own level if it has one, or else a row at each level that was asked for."""
-    if level := entry.fixed_level or entry.own_level:
-        yield entry, replace(tasks[0], controls=level)
-    else:
-        yield from ((entry.at_level(task.controls) if len(tasks) > 1 else entry, task) for task in tasks)
+def _at_levels(row: Row, tasks: list[Task]) -> Iterator[tuple[Row, Task]]:
+    """The row at its own level if it has one, or else at each level that was asked for."""
+    entry = row[0]
+    if level := entry.level():
+        yield row, replace(tasks[0], controls=level)
+        return
+    for task in tasks:
+        label = replace(entry, controls=task.controls).suffixed(entry.label.removesuffix("+shield"))
+        yield changed(row, label=label) if len(tasks) > 1 else row, task
 
 
 def _traced(task: Task) -> range:

@@ -1,140 +1,159 @@
-"""One row of a ranking, and the settings under which it is scored."""
+"""One agent as a user names or gives it, and how it is made."""
 
+import inspect
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from mgrestore_agents.benchmark.entrants import SHIELD, Factory, Instance, Maker, Named, label_of
-from mgrestore_agents.benchmark.harness import Wrap
-from mgrestore_agents.benchmark.labels import distinct
+from mgrestore_agents.benchmark.sb3.files import NO_NORMALISER, load_model
 from mgrestore_agents.checkpoints import Checkpoint
-from mgrestore_agents.origin import origin_of
-from mgrestore_agents.registry import SETPOINTS_ONLY
-from mgrestore_agents.user_code import dotted, import_user_object, working_in
-from mgrestore_env import Microgrid
+from mgrestore_agents.checkpoints.origin import origin_of
+from mgrestore_agents.registry import AGENTS, SETPOINTS_ONLY, check_name, make_agent, make_trained
+from mgrestore_agents.user_code.loading import import_user_module, import_user_object, module_name
+from mgrestore_env import CONTROLS, Codec
+
+Kind = Literal["built-in", "learner", "factory", "model", "instance"]
+
+_MODULE = r"\w[\w.\-]*"
+_ADVICE = " Name your own as module:factory, or give the path of a checkpoint or a .zip that exists."
+_FACTORY_PARAMETER = re.compile(r"_*env(ironment)?")
+_POLICY_PARAMETER = re.compile(r"_*(o|ob|obs|observations?|state)")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Entry:
-    """An agent, as one maker per training seed."""
+    """An agent, or one training seed of it. The entries of one row of a ranking have the same `label`.
 
-    label: str
-    makers: tuple[Maker, ...]
-    shield: bool = False
-    controls: str | None = None  # the level in its name
-    wrappers: tuple[Wrap, ...] = ()
-
-    @property
-    def stored(self) -> Checkpoint | None:
-        """The checkpoint of its first training seed, if it has one."""
-        return _stored(self.makers[0])
-
-    @property
-    def fixed_level(self) -> str | None:
-        """The level that no `controls=` changes: the one in its name, or the only one at which it can act."""
-        maker = self.makers[0]
-        name = maker.name if isinstance(maker, Named) else None
-        only_setpoints = (self.stored.agent if self.stored else name) in SETPOINTS_ONLY
-        return self.controls or ("setpoints" if only_setpoints else None)
-
-    @property
-    def own_level(self) -> str | None:
-        """The level that its checkpoint, or the `make_agent` that made it, recorded."""
-        maker = self.makers[0]
-        made_for = origin_of(maker.agent) if isinstance(maker, Instance) else self.stored
-        return made_for.controls if made_for else None
-
-    @property
-    def arguments(self) -> dict[str, Any]:
-        """The `agent_args` that it gets."""
-        return getattr(self.makers[0], "arguments", {})
-
-    def at_level(self, controls: str) -> "Entry":
-        """The same agent, with this level in its name."""
-        label = f"{self.label.removesuffix(SHIELD)}+{controls}{SHIELD * self.shield}"
-        return replace(self, label=label, controls=controls)
-
-    def makers_on(self, microgrid: Microgrid) -> dict[str, Maker]:
-        """By label, without the checkpoints of other microgrids. If none is left, they all try, and may say why not."""
-        stored = {maker: _stored(maker) for maker in self.makers}
-        fitting = [maker for maker, one in stored.items() if one is None or one.identity == microgrid.identity]
-        namesakes = [maker for maker, one in stored.items() if one and one.microgrid == microgrid.name]
-        makers = fitting or namesakes or self.makers
-        return dict(zip(distinct([maker.label for maker in makers]), makers, strict=True))
-
-
-def equipped(entries: list[Entry], wrappers: Any, agent_args: Mapping[str, Any] | None, transfer: bool) -> list[Entry]:
-    """The entries with their settings. Wrappers and arguments go to the user's own agents, or to all if none is."""
-    if agent_args is not None and not isinstance(agent_args, Mapping):
-        raise ValueError(f"agent_args must map names to values, as {{'gamma': 0.9}} does, not {agent_args!r:.80}.")
-    if not isinstance(transfer, bool):
-        raise ValueError(f"transfer must be true or false, not {transfer!r:.80}.")
-    made_here = [entry for entry in entries if all(isinstance(maker, Named | Factory) for maker in entry.makers)]
-    if agent_args and not made_here:
-        raise ValueError("agent_args go to a factory, as make(env, **agent_args), but these agents are already made.")
-    argued = [entry.label for entry in _own(made_here)]
-    if not isinstance(wrappers, Mapping):
-        wrappers = {entry.label: wrappers for entry in _own(entries)}
-    labels = [entry.label for entry in entries]
-    if unknown := [label for label in wrappers if label not in labels]:
-        raise ValueError(f"wrappers names {unknown[0]!r}, but the agents are {', '.join(labels)}.")
-    return [
-        replace(
-            entry,
-            makers=tuple(_with(one, agent_args if entry.label in argued else None, transfer) for one in entry.makers),
-            wrappers=_wrappers(wrappers.get(entry.label)),
-        )
-        for entry in entries
-    ]
-
-
-def checkpoints_of(entries: Sequence[Entry]) -> list[Path]:
-    """Those that can be read."""
-    named = [maker for entry in entries for maker in entry.makers if isinstance(maker, Named)]
-    return [maker.checkpoint for maker in named if maker.checkpoint and maker.stored]
-
-
-def wrapper_names(entry: Entry) -> tuple[str, ...]:
-    """As they are recorded in a result."""
-    return tuple(wrap.name if isinstance(wrap, _NamedWrapper) else label_of(wrap) for wrap in entry.wrappers)
-
-
-def _stored(maker: Maker) -> Checkpoint | None:
-    return maker.stored if isinstance(maker, Named) else None
-
-
-def _own(entries: list[Entry]) -> list[Entry]:
-    def built_in(maker: Maker) -> bool:
-        return origin_of(maker.agent) is not None if isinstance(maker, Instance) else getattr(maker, "built_in", False)
-
-    return [entry for entry in entries if not built_in(entry.makers[0])] or entries
-
-
-def _with(maker: Maker, arguments: Mapping[str, Any] | None, transfer: bool) -> Maker:
-    if isinstance(maker, Named):
-        return replace(maker, arguments=dict(arguments or {}), transfer=transfer)
-    return replace(maker, arguments=dict(arguments or {})) if isinstance(maker, Factory) else maker
-
-
-@dataclass(frozen=True)
-class _NamedWrapper:
-    """`module:function`, which each worker imports for itself."""
+    | `kind`   | `source`                                  | `weights`                           |
+    |----------|-------------------------------------------|-------------------------------------|
+    | built-in | its name, or None for the checkpoint's    | a checkpoint, or None if it ships   |
+    | learner  | the name of the user's module             | a checkpoint                        |
+    | factory  | a function of `env`, or `module:function` |                                     |
+    | model    | its normaliser's path, if one is named    | a .zip of Stable-Baselines3         |
+    | instance | the agent itself                          |                                     |
+    """
 
     name: str
-    folder: str
+    kind: Kind
+    source: Any
+    weights: Path | None = None
+    label: str = ""
+    shield: bool = False
+    controls: str | None = None  # the level in its name
+    wrappers: tuple[Callable[[Any], Any] | str, ...] = ()
+    arguments: dict[str, Any] = field(default_factory=dict)
+    transfer: bool = False
+    folder: str = field(default_factory=os.getcwd)  # where the user's modules are looked for first
 
-    def __call__(self, env: Any) -> Any:
-        with working_in(self.folder):
-            return import_user_object(dotted(self.name), self.folder)(env)
+    @cached_property
+    def stored(self) -> Checkpoint | None:
+        """Its checkpoint. A file that cannot be read is left to fail in its turn, with the cause."""
+        try:
+            return Checkpoint.load(self.weights) if self.weights and self.kind != "model" else None
+        except (ValueError, OSError):
+            return None
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is a built-in agent, by name or already made."""
+        return self.kind == "built-in" or (self.kind == "instance" and origin_of(self.source) is not None)
+
+    def level(self, asked: str | None = None) -> str | None:
+        """The one in its name or the only one at which it can act; or else `asked`; or else its weights'."""
+        is_fixed = self.kind == "built-in" and (self.stored.agent if self.stored else self.source) in SETPOINTS_ONLY
+        made_for = origin_of(self.source) if self.kind == "instance" else self.stored
+        return self.controls or ("setpoints" if is_fixed else asked) or (made_for.controls if made_for else None)
+
+    def suffixed(self, name: str) -> str:
+        """`name` with this entry's level and shield, as they are typed."""
+        return "+".join(filter(None, [name, self.controls, "shield" if self.shield else None]))
+
+    def make(self, codec: Codec, env: Any) -> Any:
+        """The agent. `env` is for a factory alone."""
+        if self.kind == "factory":
+            return self.function(self.source)(env, **self.arguments)
+        if self.kind == "model" and self.weights:
+            return load_model(self.weights, self.source)
+        if self.kind == "learner":
+            make = import_user_module(self.source, self.folder).make
+            return make_trained(self.source, make, codec, self.weights, self.transfer, self.arguments)
+        name = self.source or Checkpoint.load(self.weights or "").agent
+        if name not in AGENTS:  # a file must not choose what is imported
+            raise ValueError(f"It was trained by the module {name:.80}; name that too, as {name:.80}@{self.name}")
+        return make_agent(name, codec, self.weights, transfer=self.transfer, **self.arguments)
+
+    def function(self, given: Callable[..., Any] | str) -> Callable[..., Any]:
+        """A factory or a wrapper, which is imported if it is given as `module:function`."""
+        return import_user_object(module_name(given), self.folder) if isinstance(given, str) else given
 
 
-def _wrappers(given: Any) -> tuple[Wrap, ...]:
-    if given is None:
-        return ()
-    items = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
-    for item in items:
-        if not callable(item) and not (isinstance(item, str) and ":" in item):
-            raise ValueError(f"Each of wrappers is a function of the env, or its module:name, not {item!r:.80}.")
-    return tuple(_NamedWrapper(item, os.getcwd()) if isinstance(item, str) else item for item in items)
+def name_of(thing: Any) -> str:
+    """A name for a function or an object."""
+    return thing if isinstance(thing, str) else str(getattr(thing, "__name__", type(thing).__name__))
+
+
+def entry_of_object(thing: Any, unclear: Kind) -> Entry:
+    """A class, or a function of `env`, is a factory; a function of `obs` is an agent; any other is `unclear`."""
+    if not isinstance(thing, type) and (hasattr(thing, "act") or hasattr(thing, "predict")):
+        return Entry(name_of(thing), "instance", thing)
+    if not callable(thing):
+        raise ValueError(f"{thing!r:.80} is neither an agent nor its name, checkpoint or factory.")
+    try:
+        first = next(iter(inspect.signature(thing).parameters), "")
+    except (TypeError, ValueError):
+        first = ""
+    if isinstance(thing, type) or _FACTORY_PARAMETER.fullmatch(first):
+        return Entry(name_of(thing), "factory", thing)
+    return Entry(name_of(thing), "instance" if _POLICY_PARAMETER.fullmatch(first) else unclear, thing)
+
+
+def entry_of_name(name: str | os.PathLike[str]) -> Entry:
+    """What a name or a path stands for."""
+    text, shield, controls = split_suffixes(os.fspath(name))
+    if isinstance(name, str) and text in AGENTS:
+        entry = Entry(text, "built-in", text)
+    elif text and os.path.exists(_path(text)):
+        entry = Entry(text, "model" if text.lower().endswith(".zip") else "built-in", None, _path(text))
+    elif files := re.fullmatch(r"(.*\.zip)\+(.+)", text):
+        model, normaliser = files.groups()
+        if missing := [file for file in files.groups() if file != "none" and not _path(file).is_file()]:
+            raise ValueError(f"There is no file {missing[0]}.")
+        entry = Entry(model, "model", NO_NORMALISER if normaliser == "none" else _path(normaliser), _path(model))
+    elif (parts := split_learner(text))[0]:
+        learner, checkpoint = parts
+        entry = Entry(text, "built-in" if learner in AGENTS else "learner", learner, _path(checkpoint))
+    else:
+        if not re.fullmatch(rf"{_MODULE}:[\w.]+", module_name(text)):
+            check_name(text if isinstance(name, str) else Path(text), _ADVICE)
+        entry = Entry(text, "factory", module_name(text))
+    return replace(entry, shield=shield, controls=controls)
+
+
+def split_suffixes(name: str) -> tuple[str, bool, str | None]:
+    """`apg+shield` or `mine+balance+shield` as the bare name, whether it is shielded, and its level."""
+    shield, controls = False, None
+    while not os.path.exists(name):
+        start, _, suffix = name.rpartition("+")
+        if start and suffix == "shield" and not shield:
+            shield = True
+        elif start and suffix in CONTROLS and controls is None:
+            controls = suffix
+        else:
+            break
+        name = start
+    return name, shield, controls
+
+
+def split_learner(text: str) -> tuple[str, str]:
+    """The module and the checkpoint of `module@checkpoint`; or nothing and the whole text."""
+    module, _, checkpoint = text.partition("@")
+    is_named = checkpoint and re.fullmatch(_MODULE, module_name(module))
+    return (module_name(module), checkpoint) if is_named else ("", text)
+
+
+def _path(text: str) -> Path:
+    return Path(os.path.expanduser(text)).absolute()

@@ -1,18 +1,13 @@
 """The bounds of a task's episodes. A score needs only their values; a plan is solved when it is drawn."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import TypeVar
 
-from mgrestore_agents.benchmark.bound import bound_value, episode_bound
-from mgrestore_agents.benchmark.parallel import progress_bar, spread
-from mgrestore_agents.benchmark.shipped_bounds import episode_key
+from mgrestore_agents.benchmark.parallel import FEWEST_SHARED, progress_bar, spread
 from mgrestore_agents.benchmark.task import Task
-from mgrestore_agents.mpc.plan import Plan
-from mgrestore_env import EpisodeWeather, Microgrid
-
-T = TypeVar("T")
+from mgrestore_agents.bounds.cache import bound_value, episode_bound, is_solved
+from mgrestore_agents.bounds.shipped import EpisodeKey, episode_key
+from mgrestore_agents.optimisation.cone.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,38 +28,24 @@ class LazyBound:
 
 def run_bounds(task: Task, workers: int | None, progress: bool) -> list[LazyBound]:
     """Each episode's bound."""
-    values = _for_each_weather(bound_value, "bound", task, task.seeds, workers, progress)
-    return [LazyBound(value, task, seed) for value, seed in zip(values, task.seeds, strict=True)]
+    solved = solve_missing(task, task.seeds, workers, progress, with_plans=False)
+    weathers = {seed: task.weather(seed) for seed in task.seeds}
+    keys = {seed: episode_key(task.microgrid, weather) for seed, weather in weathers.items()}
+    known = {key: bound_value(task.microgrid, weathers[seed]) for seed, key in keys.items() if key not in solved}
+    return [LazyBound(solved[key] if key in solved else known[key], task, seed) for seed, key in keys.items()]
 
 
-def cache_plans(task: Task, seeds: range, workers: int | None, progress: bool) -> None:
-    """Solve in parallel the plans that are about to be drawn."""
-    if not task.microgrid.has_switches:
-        _for_each_weather(_cache_plan, "plans", task, seeds, workers, progress)
-
-
-def _cache_plan(microgrid: Microgrid, weather: EpisodeWeather) -> None:
-    episode_bound(microgrid, weather)
-
-
-def _for_each_weather(
-    solve: Callable[[Microgrid, EpisodeWeather], T],
-    name: str,
-    task: Task,
-    seeds: Sequence[int],
-    workers: int | None,
-    progress: bool,
-) -> list[T]:
-    """Episodes with the same weather and damage share one answer."""
-    keys, jobs = [], {}
-    for seed in seeds:
-        weather = task.weather(seed)
-        keys.append(episode_key(task.microgrid, weather))
-        jobs[keys[-1]] = partial(solve, task.microgrid, weather)
-    answers = {}
-    with progress_bar(f"{name} on {task.microgrid.name}", len(jobs), progress) as bar:
-        # Most are cache hits, which no number of workers makes quicker.
-        for key, answer in zip(jobs, spread(list(jobs.values()), workers, patient=True), strict=True):
-            answers[key] = answer
+def solve_missing(
+    task: Task, seeds: range, workers: int | None, progress: bool, with_plans: bool
+) -> dict[EpisodeKey, float]:
+    """Solve and cache the bounds that are not at hand. Episodes with the same weather and damage share one."""
+    microgrid = task.microgrid
+    missing = [weather for weather in map(task.weather, seeds) if not is_solved(microgrid, weather, with_plans)]
+    jobs = {episode_key(microgrid, weather): partial(episode_bound, microgrid, weather) for weather in missing}
+    workers = (workers or -1) if len(jobs) >= FEWEST_SHARED else 1
+    solved = {}
+    with progress_bar(f"bounds on {microgrid.name}", len(jobs), progress and bool(jobs)) as bar:
+        for key, bound in zip(jobs, spread(list(jobs.values()), workers), strict=True):
+            solved[key] = bound.value
             bar.update()
-    return [answers[key] for key in keys]
+    return solved

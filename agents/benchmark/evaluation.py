@@ -5,13 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from mgrestore_agents.benchmark.entrants import SHIELD, Instance
-from mgrestore_agents.benchmark.entry import Entry, checkpoints_of, equipped
 from mgrestore_agents.benchmark.episode_bounds import run_bounds
 from mgrestore_agents.benchmark.harness import Wrap
-from mgrestore_agents.benchmark.lineup import is_list, lineup, suffixed
+from mgrestore_agents.benchmark.lineup import Row, changed, default_agents, equipped, is_list, lineup
 from mgrestore_agents.benchmark.parallel import check_workers
-from mgrestore_agents.benchmark.runs import result_of, run_entry
+from mgrestore_agents.benchmark.runs import result_of, run_row
 from mgrestore_agents.benchmark.scores import Result
 from mgrestore_agents.benchmark.task import Task, make_task, named_level
 from mgrestore_agents.checkpoints import trained_task
@@ -45,25 +43,29 @@ def evaluate(
 
     Raises `AgentError` if the agent raises, or returns NaN or a wrong shape.
     """
-    (entry,) = equipped([single_entry(agent, shield)], wrappers, agent_args, transfer)
-    microgrid, overrides, lookahead = trained_task(checkpoints_of([entry]), microgrid, overrides, lookahead)
+    row = [] if agent is None else single_row(agent)
+    checkpoints = {entry.name: entry.stored for entry in row if entry.stored}
+    microgrid, overrides, lookahead = trained_task(checkpoints, microgrid, overrides, lookahead)
     task = make_task(microgrid, episodes, seed, options, split, lookahead, controls, overrides)
-    return evaluate_entry(entry, task, named_level(microgrid, controls), workers, progress)
+    row = row or single_row(default_agents(task.microgrid)[0])
+    if shield and not row[0].shield:
+        row = changed(row, label=f"{row[0].label}+shield", shield=True)
+    (row,) = equipped([row], wrappers, agent_args, transfer)
+    task = replace(task, controls=row[0].level(named_level(microgrid, controls)) or "setpoints")
+    return evaluate_row(row, task, workers, progress)
 
 
-def single_entry(agent: Any, shield: bool = False) -> Entry:
+def single_row(agent: Any) -> Row:
     """One agent, or its training seeds. A single checkpoint keeps the name that it was given by."""
-    entry, *others = lineup([agent], unclear=Instance)
+    row, *others = lineup([agent], unclear="instance")
     if others:
         raise ValueError(f"{agent!r:.200} is {len(others) + 1} agents. Compare them in a benchmark, or name one.")
-    if len(entry.makers) == 1 and not (is_list(agent) or isinstance(agent, Mapping)):
-        entry = replace(entry, label=suffixed(entry.makers[0].label, entry))
-    return replace(entry, label=entry.label + SHIELD, shield=True) if shield and not entry.shield else entry
+    is_named = len(row) > 1 or is_list(agent) or isinstance(agent, Mapping)
+    return row if is_named else changed(row, label=row[0].suffixed(row[0].name))
 
 
-def evaluate_entry(entry: Entry, task: Task, controls: str | None, workers: int | None, progress: bool) -> Result:
+def evaluate_row(row: Row, task: Task, workers: int | None, progress: bool) -> Result:
     """The agent plays before the bounds are solved, so that a broken one is found at once."""
     check_workers(workers)
-    task = replace(task, controls=entry.fixed_level or controls or entry.own_level or "setpoints")
-    runs = run_entry(entry, task, task.seeds[:1], workers, progress)
-    return result_of(entry, task, run_bounds(task, workers, progress), runs)
+    runs = run_row(row, task, task.seeds[:1], workers, progress)
+    return result_of(row[0], task, run_bounds(task, workers, progress), runs)

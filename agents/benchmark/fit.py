@@ -9,13 +9,14 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
 
-from mgrestore_agents.benchmark.blocks import start_rows
+from mgrestore_agents.benchmark.adapter import Adapter
 from mgrestore_agents.benchmark.harness import Harness, training_only
+from mgrestore_agents.benchmark.sb3.models import ModelAgent, changes_to_spaces, gym_layers
 from mgrestore_agents.benchmark.task import Task
-from mgrestore_agents.origin import Origin, origin_of
-from mgrestore_agents.protocol import Adapter, AgentError
-from mgrestore_agents.sb3.models import ModelAgent, changes_to_spaces, gym_layers
-from mgrestore_agents.weather_rows import split_rows, weather_digest
+from mgrestore_agents.benchmark.weather_blocks import start_rows
+from mgrestore_agents.checkpoints.origin import Origin, origin_of
+from mgrestore_agents.protocol import AgentError
+from mgrestore_agents.weather.rows import split_rows, weather_digest
 from mgrestore_env import CONTROLS, Codec
 
 _WRAPPERS = "If it was trained under wrappers, give them in wrappers=."
@@ -26,7 +27,7 @@ def check_fit(agent: Any, env: gym.Env[Any, Any], task: Task) -> None:
     codec, origin = getattr(agent, "codec", None), origin_of(agent)
     if isinstance(codec, Codec):
         if codec.microgrid.identity != task.microgrid.identity:
-            changed = "another " * (codec.microgrid.name == task.microgrid.name)
+            changed = "another " if codec.microgrid.name == task.microgrid.name else ""
             raise AgentError(f"The agent was made for {changed}{codec.microgrid.name}, not {task.microgrid.name}.")
         if codec.lookahead != task.lookahead:
             raise AgentError(f"The agent was made with lookahead={codec.lookahead}, not {task.lookahead}.")

@@ -7,8 +7,10 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 import numpy as np
 
+from mgrestore_agents.benchmark.entry import Entry
 from mgrestore_agents.benchmark.task import Task
-from mgrestore_agents.weather_rows import split_rows
+from mgrestore_agents.user_code.loading import working_in
+from mgrestore_agents.weather.rows import split_rows
 from mgrestore_env import ENV_ID, Array, Microgrid, MicrogridEnv
 from mgrestore_env.wrappers import Shield
 
@@ -64,14 +66,13 @@ class Harness:
     """A task, and what stands between it and the agent: first the shield, if any, then the user's wrappers in order."""
 
     task: Task
-    shield: bool = False
-    wrappers: tuple[Wrap, ...] = ()
+    entry: Entry
 
     def scored_env(self) -> tuple[gym.Env[Any, Any], Recorder]:
         """What the agent acts on, and the recorder beneath it."""
         task = self.task
         env = MicrogridEnv(task.microgrid, task.lookahead, task.split, controls=task.controls, cost=task.cost)
-        recorder = Recorder(Shield(env) if self.shield else env, task)
+        recorder = Recorder(Shield(env) if self.entry.shield else env, task)
         return self._wrapped(recorder), recorder
 
     def practice_env(self) -> gym.Env[Any, Any]:
@@ -82,8 +83,9 @@ class Harness:
 
     def _wrapped(self, env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
         base = env.unwrapped
-        for wrap in self.wrappers:
-            env = wrap(env)
+        for wrap in self.entry.wrappers:
+            with working_in(self.entry.folder):
+                env = self.entry.function(wrap)(env)
             if getattr(env, "unwrapped", None) is not base:
                 raise ValueError(f"Each of wrappers must return a wrapper of the env that it gets, not {env!r:.80}.")
         return env

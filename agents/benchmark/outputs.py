@@ -9,7 +9,8 @@ from typing import Any
 from mgrestore_agents.benchmark.scores import RESULTS_FORMAT, Result
 from mgrestore_agents.benchmark.standings import Benchmark, Ranking, heading, notes, table_rows
 from mgrestore_agents.benchmark.tables import Table, save_csv, save_tables
-from mgrestore_agents.files import write_atomically
+from mgrestore_agents.files.atomic import write_atomically
+from mgrestore_agents.files.stored import read_stored
 from mgrestore_env import __version__
 
 RESULTS, EPISODES, REPORT = "results.json", "episodes.csv", "report.html"
@@ -47,15 +48,7 @@ def save_results(content: dict[str, Any], results: Sequence[Result], folder: Pat
 
 def read_results(path: Path) -> dict[str, Any]:
     """A results file of this or an earlier release."""
-    try:
-        content = json.loads(path.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path} is not valid JSON: {error}.") from None
-    if not isinstance(content, dict) or not isinstance(content.get("format"), int):
-        raise ValueError(f"{path} is no results file: it has no 'format'.")
-    if content["format"] > RESULTS_FORMAT:
-        raise ValueError(f"{path} has format {content['format']}, but this mgrestore reads up to {RESULTS_FORMAT}.")
-    return content
+    return read_stored(path, "a results file", RESULTS_FORMAT)
 
 
 def _score_table(results: list[Result]) -> Table:

@@ -1,18 +1,17 @@
 """Spreading jobs over processes."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
+import joblib
 from tqdm import tqdm
 
 from mgrestore_env import whole_number
 
 T = TypeVar("T")
 
-# About what a new process needs to import numba and a learning library.
-_START_SECONDS = 4.0
+FEWEST_SHARED = 20  # episodes or bounds; fewer seldom repay the seconds that a process takes to start
 
 
 def check_workers(workers: int | None) -> None:
@@ -21,28 +20,10 @@ def check_workers(workers: int | None) -> None:
         whole_number("workers", workers, 1)
 
 
-def spread(jobs: Sequence[Callable[[], T]], workers: int | None, patient: bool) -> Iterator[T]:
-    """The jobs' results, in order, from `workers` processes; by default, one per core.
-
-    If `patient`, the jobs start in this process, and move only once they prove slow enough to repay starting others.
-    """
-    import joblib
-
-    count = workers or joblib.cpu_count()
-    done, first, slow = 0, 0.0, not patient
-    while done < len(jobs) and (count == 1 or not slow):
-        started = time.perf_counter()
-        result = jobs[done]()
-        seconds, done = time.perf_counter() - started, done + 1
-        if done == 1:
-            # It paid for the imports, so it tells what a worker costs, and not how slow the jobs are.
-            first = seconds
-        else:
-            slow = len(jobs) - done > 1 and seconds * (len(jobs) - done) > 2 * max(_START_SECONDS, first - seconds)
-        yield result
-    if done < len(jobs):
-        pool = joblib.Parallel(count, backend="loky", return_as="generator", batch_size=1, max_nbytes=None)
-        yield from pool(joblib.delayed(job)() for job in jobs[done:])
+def spread(jobs: Sequence[Callable[[], T]], workers: int) -> Iterator[T]:
+    """The jobs' results, in order. One worker is this process, and −1 is a process per core."""
+    pool = joblib.Parallel(workers, backend="loky", return_as="generator", batch_size=1, max_nbytes=None)
+    return pool(joblib.delayed(job)() for job in jobs)
 
 
 def progress_bar(label: str, total: int, shown: bool) -> Any:

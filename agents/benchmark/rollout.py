@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 from gymnasium import Env, Space
 
+from mgrestore_agents.benchmark.adapter import Adapter
 from mgrestore_agents.benchmark.fit import advice, check_fit, doubts
 from mgrestore_agents.benchmark.harness import Harness, Recorder
+from mgrestore_agents.benchmark.sb3.models import ModelAgent
 from mgrestore_agents.benchmark.task import Task
 from mgrestore_agents.benchmark.trace import Trace, trace_of
 from mgrestore_agents.benchmark.training_record import Training, training_of
-from mgrestore_agents.origin import Origin, origin_of
-from mgrestore_agents.protocol import Adapter, AgentError
-from mgrestore_agents.sb3.models import ModelAgent
+from mgrestore_agents.checkpoints.origin import Origin, origin_of
+from mgrestore_agents.protocol import AgentError
 from mgrestore_env import TOLERANCE, Array
 
 # A wrapper may take several of the agent's decisions for one step, but not without end.

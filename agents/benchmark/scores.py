@@ -10,8 +10,9 @@ import numpy as np
 
 from mgrestore_agents.benchmark.rollout import Episode
 from mgrestore_agents.benchmark.statistics import estimate, ratio, resampled
-from mgrestore_agents.benchmark.task import Task, as_json
+from mgrestore_agents.benchmark.task import Task
 from mgrestore_agents.benchmark.training_record import Training, label_of_result
+from mgrestore_agents.files.settings import as_json, finite
 from mgrestore_env import Array, __version__
 
 RESULTS_FORMAT = 1
@@ -164,15 +165,6 @@ def describe_task(task: Task) -> dict[str, Any]:
         "options": as_json(task.options),
         "lookahead": task.lookahead,
     }
-
-
-def finite(value: Any) -> Any:
-    """`value` with None for NaN and infinity, which JSON cannot hold."""
-    if isinstance(value, dict):
-        return {key: finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [finite(item) for item in value]
-    return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
 def _figures(runs: list[list[Episode]], bounds: Array) -> dict[str, Any]:

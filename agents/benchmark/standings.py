@@ -8,9 +8,10 @@ from itertools import combinations
 from typing import Any
 
 from mgrestore_agents.benchmark.episode_bounds import LazyBound
-from mgrestore_agents.benchmark.scores import NO_BOUND, RESULTS_FORMAT, Result, finite, resample
+from mgrestore_agents.benchmark.scores import NO_BOUND, RESULTS_FORMAT, Result, resample
 from mgrestore_agents.benchmark.statistics import Estimate, estimate, printed
 from mgrestore_agents.benchmark.task import Task
+from mgrestore_agents.files.settings import finite
 from mgrestore_env import __version__
 
 _COMPARED = ("safe_score", "score", "cost", "survival_score")
@@ -144,10 +145,11 @@ def limit_note(cost_limit: float) -> str:
     return f"task_cost is violating steps per episode, which the task limits to {cost_limit:g}; cost is their excess."
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Cells in columns, the first flush left."""
+def aligned(rows: Sequence[Sequence[str]], labels: int = 1) -> str:
+    """Cells in columns, of which the first `labels` are flush left."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)
+    layout = "  ".join(f"{{:{'<' if at < labels else '>'}{width}}}" for at, width in enumerate(widths))
+    return "\n".join(layout.format(*row).rstrip() for row in rows)
 
 
 def printable(text: str) -> str:

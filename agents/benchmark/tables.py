@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mgrestore_agents.benchmark.standings import printable
-from mgrestore_agents.files import write_atomically
+from mgrestore_agents.files.atomic import write_atomically
 
 # An underscore inside a word, as in safe_score, means nothing in Markdown.
 _MARKDOWN_SPECIAL = re.compile(r"[\\`*\[\]<>|~&$#]|(?<![^\W_])_|_(?![^\W_])")

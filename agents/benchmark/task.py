@@ -1,6 +1,5 @@
 """The episodes on which agents are scored, and what is held out of them."""
 
-import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mgrestore_agents.benchmark.blocks import FEWEST_BLOCKS, episode_blocks, row_blocks
-from mgrestore_agents.benchmark.bound import bound_caveats, bound_solver
-from mgrestore_agents.dotted import dotted
-from mgrestore_agents.weather_rows import split_rows, weather_digest
+from mgrestore_agents.benchmark.weather_blocks import FEWEST_BLOCKS, episode_blocks, row_blocks
+from mgrestore_agents.bounds.cache import bound_caveats, bound_solver
+from mgrestore_agents.files.settings import as_json, dotted
+from mgrestore_agents.weather.rows import split_rows, weather_digest
 from mgrestore_env import (
     TASKS,
     Array,
@@ -42,8 +41,8 @@ class Task:
     def __str__(self) -> str:
         count, shared = len(self.seeds), self.split == "test" and self.held_out == "nothing"
         kind = "episode" if shared else f"{self.split} episode"
-        parts = [f"{self.microgrid.name}: {count:,} {kind}{'s' * (count > 1)} from seed {self.seeds.start}"]
-        parts += ["nothing held out"] * shared
+        parts = [f"{self.microgrid.name}: {count:,} {kind if count == 1 else kind + 's'} from seed {self.seeds.start}"]
+        parts += ["nothing held out"] if shared else []
         parts += [f"{key}={_option_text(value)}" for key, value in self.options.items()]
         parts += [f"{key}={value}" for key, value in self.overrides.items()]
         return ", ".join(parts)
@@ -148,11 +147,6 @@ def make_task(
     )
 
 
-def as_json(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """A user's settings as a results file can hold them: what JSON has no form for becomes text."""
-    return {str(key): _json_value(value) for key, value in settings.items()}
-
-
 def _plain_option(value: Any) -> Any:
     """A checked option of `reset` in Python's own types, with buses by name."""
     if isinstance(value, Mapping):
@@ -165,14 +159,6 @@ def _option_text(value: Any) -> str:
     if isinstance(value, dict):
         return "{" + ",".join(f"{bus}:{_option_text(hours)}" for bus, hours in value.items()) + "}"
     return f"[{','.join(map(_option_text, value))}]" if isinstance(value, list) else f"{value:g}"
-
-
-def _json_value(value: Any) -> Any:
-    plain = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    try:
-        return json.loads(json.dumps(plain, default=os.fspath), parse_constant=str)
-    except (TypeError, ValueError):
-        return f"{plain!r:.200}"
 
 
 def _named_task(microgrid: Any) -> Any:

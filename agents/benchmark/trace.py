@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from mgrestore_agents.mpc.plan import Plan
+from mgrestore_agents.optimisation.cone.plan import Plan
 from mgrestore_env import Array, Codec, EpisodeWeather, Microgrid, Storage, Turbine
 
 
@@ -88,13 +88,13 @@ def demand_kw(microgrid: Microgrid, weather: EpisodeWeather) -> Array:
 def block_names(microgrid: Microgrid) -> list[str]:
     """Each block is named after its first bus."""
     blocks = microgrid.network.blocks
-    return [f"bus {first[:12]}" + f" and {len(rest)} more" * bool(rest) for first, *rest in blocks]
+    return [f"bus {first[:12]}" + (f" and {len(rest)} more" if rest else "") for first, *rest in blocks]
 
 
 def switch_names(microgrid: Microgrid) -> list[str]:
     """Each switch is named after its ends."""
     lines = [microgrid.network.lines[number] for number in microgrid.network.switches]
-    return [f"{'tie ' * line.normally_open}{line.from_bus[:12]}-{line.to_bus[:12]}" for line in lines]
+    return [f"{'tie ' if line.normally_open else ''}{line.from_bus[:12]}-{line.to_bus[:12]}" for line in lines]
 
 
 def island_names(microgrid: Microgrid) -> list[str]:

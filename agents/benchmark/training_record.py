@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mgrestore_agents.origin import origin_of
-from mgrestore_agents.sb3.models import ModelAgent
+from mgrestore_agents.benchmark.sb3.models import ModelAgent
+from mgrestore_agents.checkpoints.origin import origin_of
 
 _NOT_SETTINGS = ("seed", "verbose", "device", "tensorboard_log", "stats_window_size")
 

@@ -10,7 +10,7 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from mgrestore_agents.files import write_atomically
+from mgrestore_agents.files.atomic import write_atomically
 from mgrestore_env import Array
 
 FORMAT = 1

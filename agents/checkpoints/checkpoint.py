@@ -2,20 +2,19 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from mgrestore_agents.checkpoints.archive import read_archive, write_archive
-from mgrestore_agents.checkpoints.steps import training_steps
-from mgrestore_agents.weather_rows import Fingerprints, weather_digest
-from mgrestore_env import DAMAGED_MICROGRIDS, MICROGRIDS, Array, Codec, __version__, load_microgrid
+from mgrestore_agents.checkpoints.migration import migrated_header
+from mgrestore_agents.checkpoints.recorded import block_sizes, training_steps
+from mgrestore_agents.weather.rows import Fingerprints, weather_digest
+from mgrestore_env import Array, Codec, __version__
 
 CHECKPOINT_FILE = "checkpoint.safetensors"
-BUNDLED = (*MICROGRIDS, *DAMAGED_MICROGRIDS)
 
 _REQUIRED = {"agent": str, "microgrid": str, "identity": str, "lookahead": int, "seed": int, "config": dict}
-# Release 0.1 wrote none of these.
 _OPTIONAL = {
     "controls": str,
     "spaces": dict,
@@ -52,9 +51,9 @@ class Checkpoint:
     overrides: dict[str, Any] | None = None  # of that microgrid's keys
 
     @property
-    def of_bundled(self) -> bool:
-        """Whether it was trained on the network, sources and limits of the bundled microgrid of its name."""
-        return self.microgrid in BUNDLED and load_microgrid(self.microgrid).identity == self.identity
+    def settings(self) -> dict[str, Any]:
+        """All that tells it from another checkpoint of its agent, but for its seed and its microgrid."""
+        return self.config | {"controls": self.controls, "lookahead": self.lookahead, **(self.overrides or {})}
 
     @classmethod
     def for_codec(
@@ -97,24 +96,10 @@ class Checkpoint:
         for name, kind in kinds.items():
             if not isinstance(header.get(name), kind):
                 raise ValueError(f"{path} is damaged: its header has no valid '{name}'.")
-        values = {name: header[name] for name in kinds}
+        values = migrated_header({name: header[name] for name in kinds}, path.parent)
         if "trained_rows" in values:
             try:
                 values["trained_rows"] = Fingerprints(**values["trained_rows"])
             except (TypeError, ValueError):
                 raise ValueError(f"{path} is damaged: its header has no valid 'trained_rows'.") from None
-        stored = cls(arrays=arrays, **values)
-        if stored.steps is None and stored.of_bundled:
-            episode_steps = load_microgrid(stored.microgrid).steps
-            return replace(stored, steps=training_steps(stored.agent, stored.config, episode_steps))
-        return stored
-
-
-def block_sizes(codec: Codec) -> dict[str, int]:
-    """Two environments whose blocks all have the same sizes have the same spaces."""
-    layouts = {"observation": codec.observation_layout, "action": codec.action_layout}
-    return {
-        f"{space} {name}": int(block.stop - block.start)
-        for space, layout in layouts.items()
-        for name, block in layout.items()
-    }
+        return cls(arrays=arrays, **values)

@@ -1,17 +1,14 @@
 """Finding the checkpoint for an environment, and refusing one that was trained for another."""
 
 import os
-from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from mgrestore_agents.checkpoints.checkpoint import BUNDLED, CHECKPOINT_FILE, Checkpoint, block_sizes
-from mgrestore_agents.checkpoints.steps import EPISODES_PLAYED
-from mgrestore_agents.user_files import note_read
-from mgrestore_agents.weather_rows import Fingerprints, weather_digest
-from mgrestore_env import Codec, load_microgrid
+from mgrestore_agents.checkpoints.checkpoint import CHECKPOINT_FILE, Checkpoint
+from mgrestore_agents.checkpoints.recorded import BUNDLED, EPISODES_PLAYED, block_sizes
+from mgrestore_agents.user_code.files import note_read
+from mgrestore_env import Codec
 
 WEIGHTS = Path(__file__).parents[1] / "weights"
 
@@ -31,7 +28,7 @@ def load_checkpoint(
         checkpoint, source = path, "The checkpoint"
     else:
         file = Path(os.path.expanduser(path))
-        checkpoint, source = _read(file), str(path)
+        checkpoint, source = Checkpoint.load(file), str(path)
         if agent in EPISODES_PLAYED:  # the user's code may build on a built-in learner's weights
             note_read(file / CHECKPOINT_FILE if file.is_dir() else file)
     if checkpoint.agent != agent:
@@ -62,8 +59,6 @@ def _check_microgrid(checkpoint: Checkpoint, codec: Codec, source: str, transfer
 def _misfit(checkpoint: Checkpoint, codec: Codec) -> str:
     """Why the checkpoint's spaces are not known to be the codec's, or nothing if they are."""
     trained, here = checkpoint.spaces, block_sizes(codec)
-    if trained is None and checkpoint.of_bundled:
-        trained = block_sizes(Codec(load_microgrid(checkpoint.microgrid), checkpoint.lookahead))
     if trained is None:
         return "the file does not record its spaces"
     for block in trained | here:
@@ -72,33 +67,18 @@ def _misfit(checkpoint: Checkpoint, codec: Codec) -> str:
     return ""
 
 
-def _read(path: Path) -> Checkpoint:
-    """Shipped weights that record no weather were trained on that of their bundled microgrid."""
-    checkpoint = Checkpoint.load(path)
-    if checkpoint.weather is None and path.resolve().parent == WEIGHTS.resolve() and checkpoint.of_bundled:
-        weather, rows = _bundled_weather(checkpoint.microgrid)
-        return replace(checkpoint, weather=weather, trained_rows=rows)
-    return checkpoint
-
-
-@lru_cache
-def _bundled_weather(name: str) -> tuple[str, Fingerprints]:
-    microgrid = load_microgrid(name)
-    return weather_digest(microgrid), Fingerprints.of(microgrid, "train")
-
-
 def _shipped(agent: str, codec: Codec, transfer: bool) -> Checkpoint:
     """Found by identity, so that a renamed copy of a bundled microgrid has weights and an edited one has none."""
     microgrid, controls = codec.microgrid, codec.controls
     level = "" if controls == "setpoints" else f"-{controls}"
     paths = {name: path for name in BUNDLED if (path := WEIGHTS / f"{agent}-{name}{level}.safetensors").exists()}
     for name in sorted(paths, key=lambda name: name != microgrid.name):
-        if Checkpoint.load(paths[name]).identity == microgrid.identity:
-            return _read(paths[name])
+        if (stored := Checkpoint.load(paths[name])).identity == microgrid.identity:
+            return stored
     fitting = [name for name, path in paths.items() if not _misfit(Checkpoint.load(path), codec)]
     fitting = [microgrid.name] if microgrid.name in fitting else fitting
     if transfer and len(fitting) == 1:
-        return _read(paths[fitting[0]])
+        return Checkpoint.load(paths[fitting[0]])
     raise ValueError(_no_weights(agent, microgrid.name, controls, paths, fitting))
 
 

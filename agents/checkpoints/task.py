@@ -2,14 +2,12 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import yaml
-
-from mgrestore_agents.checkpoints.checkpoint import BUNDLED, Checkpoint
-from mgrestore_agents.dotted import dotted
+from mgrestore_agents.checkpoints.checkpoint import Checkpoint
+from mgrestore_agents.checkpoints.recorded import BUNDLED
+from mgrestore_agents.files.settings import dotted
 from mgrestore_env import TASKS
 
 DEFAULT_MICROGRID, DEFAULT_LOOKAHEAD = "ieee36", 5
@@ -24,13 +22,12 @@ class TaskArguments(NamedTuple):
 
 
 def trained_task(
-    checkpoints: Iterable[Path], microgrid: Any, overrides: Mapping[str, Any] | None, lookahead: int | None
+    stored: Mapping[str, Checkpoint], microgrid: Any, overrides: Mapping[str, Any] | None, lookahead: int | None
 ) -> TaskArguments:
     """The arguments, with each None replaced by what these checkpoints were trained on, or else by ieee36 and 5.
 
     A checkpoint's overrides come with its microgrid, and the given ones apply on top of them.
     """
-    stored = {path: Checkpoint.load(path) for path in checkpoints}
     overrides = dict(overrides or {})
     if lookahead is None:
         lookaheads = {one.lookahead for one in stored.values()}
@@ -40,7 +37,7 @@ def trained_task(
     sources = {path: _source(path, one) for path, one in stored.items()}
     if len(set(sources.values())) > 1:  # the named tasks of one microgrid differ only in their level
         sources = {path: TASKS[name].microgrid if name in TASKS else name for path, name in sources.items()}
-    tasks = {path: (sources[path], _overrides(path, one) | dotted(overrides)) for path, one in stored.items()}
+    tasks = {path: (sources[path], (one.overrides or {}) | dotted(overrides)) for path, one in stored.items()}
     first, *others = tasks
     for other in others:
         if tasks[other] != tasks[first]:
@@ -51,7 +48,7 @@ def trained_task(
     return TaskArguments(*tasks[first], lookahead)
 
 
-def _source(path: Path, stored: Checkpoint) -> str:
+def _source(path: str, stored: Checkpoint) -> str:
     name = stored.source or stored.microgrid
     if name in BUNDLED or name in TASKS:
         return name
@@ -60,17 +57,6 @@ def _source(path: Path, stored: Checkpoint) -> str:
     if not (name.startswith("bundled:") or os.path.isfile(name)):
         raise ValueError(f"{path} was trained on {name}, which is no longer there. Name that file with microgrid=.")
     return name
-
-
-def _overrides(path: Path, stored: Checkpoint) -> dict[str, Any]:
-    """If the checkpoint does not record them, its run's folder may."""
-    if stored.overrides is not None:
-        return stored.overrides
-    try:
-        run = yaml.safe_load(((path if path.is_dir() else path.parent) / "config.yaml").read_bytes())
-        return dict(run["overrides"]) if run["identity"] == stored.identity else {}
-    except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError):
-        return {}
 
 
 def _words(microgrid: str, overrides: Mapping[str, Any]) -> str:

@@ -90,14 +90,3 @@ class Config:
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
         unset["hidden"] = list(self.hidden or defaults["hidden"])
         return replace(self, **unset)
-
-    @staticmethod
-    def defaults_in_format_1() -> dict[str, Any]:
-        """A run whose folder has that format started from a larger δ even if `delta` was set, and resumes so."""
-        return {"delta_start": _ADDITIONS["delta_start"][0]}
-
-    @staticmethod
-    def former_defaults() -> dict[str, Any]:
-        """Those of release 0.1, with which a run that it started resumes."""
-        newer = ("weather_range", "droop_margin", "pickup_margin", "pickup_price", "stock_margin", "reserve")
-        return {"penalty": 0.5, "margin": 0.15} | {name: _ADDITIONS[name][1] for name in newer}

@@ -4,10 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
-from mgrestore_agents.mpc.plan import Plan
-from mgrestore_agents.mpc.relaxation import Relaxation, Start
-from mgrestore_agents.mpc.solver import NoPlanError
-from mgrestore_agents.mpc.tables import checked_reading, hold_action, reactive_setpoints, source_blocks
+from mgrestore_agents.optimisation.cone.plan import Plan
+from mgrestore_agents.optimisation.cone.relaxation import Relaxation, Start
+from mgrestore_agents.optimisation.cone.solver import NoPlanError
+from mgrestore_agents.optimisation.tables import (
+    checked_reading,
+    hold_action,
+    reactive_setpoints,
+    source_blocks,
+    steps_to_go,
+)
 from mgrestore_env import Array, Codec
 
 GAPS = ("distflow_gap_pu", "droop_gap_pu", "complementarity_gap_kw")
@@ -20,7 +26,6 @@ class Mpc:
     """
 
     def __init__(self, codec: Codec) -> None:
-        codec.microgrid.require_fixed_tree("mpc")
         self.codec = codec
         self.plans: list[Plan | None] = []
 
@@ -39,8 +44,7 @@ class Mpc:
         now = checked_reading(self.codec, observation)
         if now.step == 0:
             self.reset()
-        steps_left = max(self.codec.microgrid.steps - int(now.step), 1)
-        rows = slice(min(self.relaxation.steps, steps_left))
+        rows = slice(min(self.relaxation.steps, steps_to_go(self.codec, now)))
         start = Start(now.pickup, now.turbine_kw, now.fuel, now.storage_kwh)
         try:
             plan = self.relaxation.solve(start, now.renewable_forecast_kw[rows], now.demand_factor[rows])

@@ -1,16 +1,24 @@
-"""The controller's loop."""
+"""The controller's loop: schedule the episode on a linear model, then settle its first step on the exact physics."""
 
 import numpy as np
 
-from mgrestore_agents.mpc.tables import checked_reading, hold_action
 from mgrestore_agents.mpc_reserve.calibration import calibrate
-from mgrestore_agents.mpc_reserve.decision import Decision, decide
-from mgrestore_agents.mpc_reserve.linear import Physics
-from mgrestore_agents.mpc_reserve.plant import Plant
-from mgrestore_agents.mpc_reserve.present import Step
-from mgrestore_agents.mpc_reserve.trust import Trust
-from mgrestore_agents.weather.lookout import Lookout, steps_to_go
+from mgrestore_agents.mpc_reserve.future import Schedule, least_worth
+from mgrestore_agents.mpc_reserve.risk import RiskyStep
+from mgrestore_agents.optimisation.correction.dispatcher import Dispatcher
+from mgrestore_agents.optimisation.correction.physics import LinearModel, Topology
+from mgrestore_agents.optimisation.correction.settling import Decision, settle
+from mgrestore_agents.optimisation.correction.step import Present
+from mgrestore_agents.optimisation.programs.quadratic import QuadraticProgram
+from mgrestore_agents.optimisation.tables import checked_reading, hold_action
+from mgrestore_agents.weather.lookout import Lookout
+from mgrestore_agents.weather.trust import Trust
 from mgrestore_env import Array, Codec
+
+MOST_SCHEDULES = 3
+LOSS_PRICE = 1.5  # a first guess at the worth of a unit of losses, in units of the least priority
+LOSS_PRICE_GROWTH = 10.0  # per attempt
+LEAST_CURVATURE = 1e-4  # it keeps a setpoint that causes no losses near the linear model's point
 
 
 class ReserveMpc:
@@ -21,19 +29,22 @@ class ReserveMpc:
     """
 
     def __init__(self, codec: Codec, caution: float) -> None:
-        codec.microgrid.require_fixed_tree("mpc_reserve")
         self.codec = codec
         self._lookout = Lookout(codec)
-        self._plant = Plant(codec.microgrid, calibrate(codec.microgrid), caution)
-        self._physics = Physics(codec, self._plant)
+        calibration = calibrate(codec.microgrid)
+        self._dispatcher = Dispatcher(codec, calibration.groups)
+        self._plant = plant = self._dispatcher.plant
+        self._stake = caution * max(calibration.episode_return / plant.top_priority, 1.0)
+        self._topology = Topology(plant.islands(np.ones(1, bool)), closed=np.zeros(0, bool))
+        self._loss_curvature = self._dispatcher.router.loss_curvature(*self._topology)
+        self._loss_price = min(1.0, LOSS_PRICE * least_worth(plant))
         self.reset()
 
     def reset(self) -> None:
         """Start an episode."""
         self._lookout.reset()
-        self._decision = Decision(np.zeros(self._plant.setpoint_count), reserve=0.0)
+        self._last = Decision(self._topology, np.zeros(self._plant.setpoint_count), np.zeros(1), 0.0)
         self._trust = Trust()
-        self._full_delivery_hz = 0.0  # the frequency that the last action gives if no renewable falls short
         self._failures = 0
 
     def act(self, observation: Array) -> Array:
@@ -42,30 +53,31 @@ class ReserveMpc:
         now = checked_reading(self.codec, observation)
         if now.step == 0:
             self.reset()
-        shortfall = (self._full_delivery_hz - float(now.frequency_hz)) * plant.per_hz  # (11a)
-        self._trust.observe(shortfall, plant.allowed_imbalance)
-
+        self._trust.observe(self._dispatcher.shortfall(self._last, now), plant.allowed_imbalance)
         outlook = self._lookout.outlook(observation, now)
-        step = Step(plant, plant.situation(now, steps_to_go(self.codec, now)), self._trust.discount(outlook))
-        decision = decide(step, self._physics, self._decision)
+        most = outlook.scenarios.max(axis=0)
+        known = self._dispatcher.known(observation, firm=most, most_asked=most)
+        step = RiskyStep(plant, known, self._topology, self._trust.discount(outlook), self._stake)
+        decision = self._decide(step, self._last.setpoints) or self._decide(step, 0 * self._last.setpoints)
         if decision is None:
             self._failures += 1
             return hold_action(self.codec, now)
-        self._decision = decision
+        self._last = decision
         self._trust.expect(outlook, plant.split(decision.setpoints).p[plant.renewables])
-        return self._physics.action(self._centre_frequency(decision))
+        return self._dispatcher.action(decision)
 
     def diagnostics(self) -> dict[str, float]:
         """The decisions in this episode for which no schedule was found."""
         return {"solver_failures": self._failures}
 
-    def _centre_frequency(self, decision: Decision) -> Array:
-        """Raise all droop setpoints in step: no power moves, but a shortfall has the whole band to fall through."""
-        plant = self._plant
-        limits = self.codec.microgrid.limits
-        band = limits.frequency_max_hz - limits.frequency_min_hz
-        offset = decision.reserve * (limits.frequency_max_hz - limits.frequency_nominal_hz) / band
-        setpoints = decision.setpoints.copy()
-        plant.split(setpoints).p[:] += plant.share * offset
-        self._full_delivery_hz = limits.frequency_nominal_hz + offset / plant.per_hz
-        return setpoints
+    def _decide(self, step: RiskyStep, start: Array) -> Decision | None:
+        physics = self._dispatcher.physics
+
+        def schedule(program: QuadraticProgram, present: Present, model: LinearModel, attempt: int) -> None:
+            Schedule(program, step, present, model).add(physics.lasting(model.limits, self._topology.islands))
+            # Losses curve, at a price that is not known beforehand. An attempt that overshot had set it too low.
+            price = self._loss_price * LOSS_PRICE_GROWTH ** min(attempt, MOST_SCHEDULES)
+            curvature = price * self._loss_curvature + LEAST_CURVATURE * np.eye(len(model.point))
+            program.pull(present.setpoints, model.point, curvature)
+
+        return settle(step, physics, start, self._last.reserve, schedule, MOST_SCHEDULES)

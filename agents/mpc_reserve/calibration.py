@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgrestore_agents.benchmark.bound import episode_bound
-from mgrestore_agents.mpc.tables import column
+from mgrestore_agents.bounds.cache import episode_bound
+from mgrestore_agents.optimisation.correction.plant import numbered, priority_levels
 from mgrestore_env import Array, Microgrid, episode_weather
 
 EPISODES = 3
 MERIT_LEVELS = 8
-PRIORITY_LEVELS = 5
 MOST_GROUPS = 24  # with more, loads of different profiles share a group too
 
 
@@ -33,15 +32,8 @@ def calibrate(microgrid: Microgrid) -> Calibration:
 def _group_loads(microgrid: Microgrid, merit: Array) -> Array:
     """Loads share a group if they have a like priority, a like mean pickup in the plans, and one profile."""
     loads = microgrid.network.loads
-    priorities, rank = np.unique(column(loads, "priority"), return_inverse=True)
-    priority_level = rank * min(PRIORITY_LEVELS, len(priorities)) // len(priorities)
+    priority_level = priority_levels(microgrid)
     merit_level = np.rint(merit / (merit.max() or 1.0) * (MERIT_LEVELS - 1))
     _, profile = np.unique([load.profile or "" for load in loads], return_inverse=True)
-    groups = _numbered(priority_level, merit_level, profile)
-    return groups if groups.max() < MOST_GROUPS else _numbered(priority_level, merit_level)
-
-
-def _numbered(*keys: Array) -> Array:
-    """A number for each distinct combination of keys."""
-    _, numbers = np.unique(np.column_stack(keys), axis=0, return_inverse=True)
-    return numbers.ravel()
+    groups = numbered(priority_level, merit_level, profile)
+    return groups if groups.max() < MOST_GROUPS else numbered(priority_level, merit_level)

@@ -6,13 +6,16 @@ within (13) should the wind die. That it earns a share of the objective makes fu
 
 import numpy as np
 
-from mgrestore_agents.mpc.program import Term, each
 from mgrestore_agents.mpc_reserve.courses import ADVERSE, COURSES, EXPECTED, Courses, merge_steps, previous
-from mgrestore_agents.mpc_reserve.devices import add_storage, add_turbines
-from mgrestore_agents.mpc_reserve.differences import LinearModel
-from mgrestore_agents.mpc_reserve.plant import Demand
-from mgrestore_agents.mpc_reserve.present import Present, Step, network_headroom
-from mgrestore_agents.mpc_reserve.program import Program
+from mgrestore_agents.mpc_reserve.risk import RiskyStep
+from mgrestore_agents.mpc_reserve.stocks import add_storage, add_turbines
+from mgrestore_agents.optimisation.correction.physics import LinearModel
+from mgrestore_agents.optimisation.correction.plant import Demand, Plant
+from mgrestore_agents.optimisation.correction.step import Present, network_headroom
+from mgrestore_agents.optimisation.programs.linear import Term, each
+from mgrestore_agents.optimisation.programs.quadratic import QuadraticProgram
+from mgrestore_agents.optimisation.tables import column
+from mgrestore_agents.weather.outlook import shortfall_tangents
 from mgrestore_env import Array
 
 ADVERSE_WEIGHT = 0.2
@@ -24,20 +27,21 @@ MOST_LEVERAGE = 48  # steps; it keeps later prices below that of a violation now
 DEVICE_FACTOR = 10.0  # how much dearer it is to break a turbine's limit, which no weather can excuse
 NETWORK_DIVISOR = 5  # how much cheaper it is to break a network's limit later, which is only roughly known
 SHORTFALL_PRICE = 1e-3  # beyond the fuel that makes it up
-TANGENTS = np.array([0.03, 0.15, 0.35, 0.6, 0.85, 1.0])  # quantiles at which the expected shortfall is exact
+REACTIVE_USED = 0.95  # of the sources' limits, in the later steps
+LEAST_WORTH = 0.1  # stands in where some load is worth nothing
 NO_DEMAND = 1e-6
 
 
 class Schedule:
     """Adds the objective and the later steps to a program that holds the present one."""
 
-    def __init__(self, program: Program, step: Step, present: Present, model: LinearModel) -> None:
+    def __init__(self, program: QuadraticProgram, step: RiskyStep, present: Present, model: LinearModel) -> None:
         self._program = program
         self._step = step
         self._plant = step.plant
         self._present = present
         self._model = model
-        self._demand_now = step.plant.demand(step.weather)
+        self._demand_now = step.plant.demand(step.known.weather)
         self._price = SHORTAGE_PRICE + min(len(step.outlook.mean), MOST_LEVERAGE)
 
     def add(self, rows: Array) -> None:
@@ -75,17 +79,16 @@ class Schedule:
         """The reward (1)."""
         program, plant = self._program, self._plant
         program.pay(pickup, -weight * demand.worth, SPREAD * weight * np.abs(demand.worth))
-        program.pay(p[..., plant.turbines], weight * plant.cost, weight * plant.quadratic_cost)
-        program.pay(p[..., plant.stocked], 0.0, SPREAD * weight * plant.least_worth / plant.p_max[plant.stocked])
+        quadratic_cost = column(plant.microgrid.turbines, "quadratic_cost") * plant.base_kw / plant.top_priority
+        program.pay(p[..., plant.turbines], weight * plant.cost, weight * quadratic_cost)
+        program.pay(p[..., plant.stocked], 0.0, SPREAD * weight * least_worth(plant) / plant.p_max[plant.stocked])
 
     def _add_shortfall(self) -> Array:
-        """Per site, this step's mean of max(setpoint − available, 0): convex, so it lies above its tangents."""
+        """Per site, this step's mean of max(setpoint − available, 0)."""
         program, plant, present = self._program, self._plant, self._present
-        scenarios = self._step.outlook.scenarios
-        counts = np.ceil(TANGENTS * len(scenarios)).astype(np.int64)
-        below = np.sort(scenarios, axis=0).cumsum(axis=0)[counts - 1] / len(scenarios)
-        shortfall = program.variables(scenarios.shape[1:], low=0.0)
-        program.constrain([each(TANGENTS[:, None], present.p[plant.renewables]), each(-1.0, shortfall)], below)
+        slopes, below = shortfall_tangents(self._step.outlook.scenarios)
+        shortfall = program.variables(below.shape[1:], low=0.0)
+        program.constrain([each(slopes, present.p[plant.renewables]), each(-1.0, shortfall)], below)
         program.constrain([(1.0, shortfall), each(-1.0, present.reserve)], np.zeros(1), price=self._price)
         program.pay(shortfall, plant.share[plant.turbines] @ plant.cost + SHORTFALL_PRICE)
         return shortfall
@@ -104,23 +107,24 @@ class Schedule:
         leeway = self._plant.microgrid.limits.pickup_leeway * courses.blocks.apart[:, None]
         drop = [each(1.0, before), each(-1.0, courses.pickup)]
         self._program.constrain(drop, np.broadcast_to(leeway, before.shape))  # (13)
-        capacity = np.full((COURSES, len(leeway)), self._plant.q_capacity)
+        shunt_q = column(self._plant.microgrid.network.buses, "shunt_kvar").sum() / self._plant.base_kw
+        capacity = np.full((COURSES, len(leeway)), REACTIVE_USED * self._plant.q_max.sum() - shunt_q)
         self._program.constrain([(demand.q, courses.pickup)], capacity, price=self._price)  # (10), summed
 
     def _add_expected_balance(self, courses: Courses, demand: Demand) -> None:
         """With this step's marginal losses."""
         point = self._plant.split(self._model.point)
-        slopes = self._plant.split(self._model.surplus_slopes)
+        slopes = self._plant.split(self._model.surplus_slopes[0])
         marginal_loss = -slopes.pickup - self._demand_now.p
         taken = demand.p[EXPECTED] + self._growth(demand)[EXPECTED] * marginal_loss
         terms: list[Term] = [(taken, courses.pickup[EXPECTED]), (-slopes.p, courses.p[EXPECTED])]
-        spare = self._model.surplus - slopes.pickup @ point.pickup - slopes.p @ point.p
+        spare = self._model.surplus[0] - slopes.pickup @ point.pickup - slopes.p @ point.p
         self._program.constrain(terms, np.full(len(taken), spare), price=self._price * courses.blocks.steps)
 
     def _add_adverse_balance(self, courses: Courses, demand: Demand) -> None:
         """With this step's whole losses, since the loads fall."""
         point = self._plant.split(self._model.point)
-        losses = point.p.sum() - self._demand_now.p @ point.pickup - self._model.surplus
+        losses = point.p.sum() - self._demand_now.p @ point.pickup - self._model.surplus[0]
         taken = demand.p[ADVERSE] * (1 + LOAD_MARGIN)
         terms: list[Term] = [(taken, courses.pickup[ADVERSE]), (-1.0, courses.p[ADVERSE])]
         price = self._price * courses.blocks.steps
@@ -159,3 +163,8 @@ class Schedule:
         """Each group's later demand over its present one."""
         now = self._demand_now.p
         return np.divide(demand.p, now, out=np.zeros_like(demand.p), where=np.abs(now) > NO_DEMAND)
+
+
+def least_worth(plant: Plant) -> float:
+    """The least priority, in units of the highest."""
+    return float(plant.blocks.group_priority.clip(0).min() / plant.top_priority) or LEAST_WORTH

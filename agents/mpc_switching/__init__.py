@@ -2,7 +2,7 @@
 
 from mgrestore_agents.mpc_switching.agent import SwitchingMpc
 from mgrestore_agents.mpc_switching.by_area import MpcByArea
-from mgrestore_agents.switching.sizes import SEARCHED_BLOCKS
+from mgrestore_agents.optimisation.blocks.sizes import SEARCHED_BLOCKS
 from mgrestore_env import Codec
 
 

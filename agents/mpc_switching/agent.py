@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from mgrestore_agents.dispatch.dispatcher import Dispatcher
-from mgrestore_agents.dispatch.present import Known
-from mgrestore_agents.dispatch.settling import Decision
-from mgrestore_agents.mpc.tables import checked_reading
-from mgrestore_agents.mpc_reserve.trust import Trust
 from mgrestore_agents.mpc_switching.horizon import Horizon, horizon_of
 from mgrestore_agents.mpc_switching.schedule import Plan, Schedule
+from mgrestore_agents.optimisation.correction.dispatcher import Dispatcher
+from mgrestore_agents.optimisation.correction.settling import Decision
+from mgrestore_agents.optimisation.correction.step import Known
+from mgrestore_agents.optimisation.tables import checked_reading
 from mgrestore_agents.weather.lookout import Lookout
 from mgrestore_agents.weather.outlook import RISKS
-from mgrestore_env import Array, Codec, Reading
+from mgrestore_agents.weather.trust import Trust
+from mgrestore_env import Array, Codec
 
 FIRM = int(np.searchsorted(RISKS, 3e-5))  # the chance that a site has less than its reserve allows for
 # The steps in each period but the last: when blocks are chosen, and when they are given
@@ -26,7 +26,7 @@ class SwitchingMpc:
 
     def __init__(self, codec: Codec) -> None:
         self.codec = codec
-        self._dispatcher = Dispatcher(codec, "mpc_switching")
+        self._dispatcher = Dispatcher(codec)
         self._plant = self._dispatcher.plant
         self._lookout = Lookout(codec)
         self.reset()
@@ -50,7 +50,8 @@ class SwitchingMpc:
         now = checked_reading(self.codec, observation)
         if now.step == 0:
             self.reset()
-        self._observe_shortfall(now)
+        if self._last is not None:
+            self._trust.observe(self._dispatcher.shortfall(self._last, now), plant.allowed_imbalance)
         outlook = self._lookout.outlook(observation, now)
         trusted = self._trust.discount(outlook)
         alone = trusted.subsets.sum(axis=1) == 1
@@ -130,12 +131,5 @@ class SwitchingMpc:
         """Without a plan, the live blocks shed what they may."""
         plant = self._plant
         if plan is None:
-            return self._dispatcher.nearest(known, known.live, known.situation.floor, known.situation.low.clip(0))
+            return self._dispatcher.nearest(known, known.live, known.floor, known.low.clip(0))
         return self._dispatcher.nearest(known, plan.live, plant.group_mean(plan.pickup), plan.p)
-
-    def _observe_shortfall(self, now: Reading) -> None:
-        """By (11a), from each island's frequency."""
-        if self._last is not None:
-            islands = self._last.topology.islands
-            fall_hz = self._dispatcher.full_delivery_hz(self._last) - now.frequency_hz[islands.blocks.argmax(axis=1)]
-            self._trust.observe(float(fall_hz @ islands.per_hz), self._plant.allowed_imbalance)

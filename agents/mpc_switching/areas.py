@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from mgrestore_agents.switching.blocks import Blocks
-from mgrestore_agents.switching.sizes import MOST_BLOCKS
+from mgrestore_agents.optimisation.blocks.layout import Blocks
+from mgrestore_agents.optimisation.blocks.sizes import MOST_BLOCKS
 from mgrestore_env import Array, Microgrid, MicrogridError, Network
 
 AREA_BLOCKS = 20  # what cutting and joining aim for
@@ -49,14 +49,8 @@ def _usual_tree(blocks: Blocks) -> Array:
     """The switches that were closed before the storm, with the ties that are needed to reach every block."""
     network = blocks.microgrid.network
     is_tie = [network.lines[number].normally_open for number in network.switches]
-    label = np.arange(blocks.count)
-    tree = []
-    for switch in np.argsort(is_tie, kind="stable"):
-        first, second = label[blocks.ends[switch]]
-        if first != second:
-            label[label == second] = first
-            tree.append(switch)
-    return np.array(tree)
+    order = np.argsort(is_tie, kind="stable")
+    return order[blocks.spanning(order)]
 
 
 def _best_side(blocks: Blocks, branches: Array, part: Array) -> Array | None:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mgrestore_agents.mpc.tables import checked_reading
 from mgrestore_agents.mpc_switching.agent import SwitchingMpc
 from mgrestore_agents.mpc_switching.areas import areas_of
+from mgrestore_agents.optimisation.tables import checked_reading
 from mgrestore_env import Array, Codec, Load, Source
 
 
@@ -14,7 +14,6 @@ class MpcByArea:
     """Each area's controller sees and sets only its own part of the microgrid."""
 
     def __init__(self, codec: Codec) -> None:
-        codec.require_setpoints("mpc_switching")
         self.codec = codec
         self._agents = [SwitchingMpc(Codec(area, codec.lookahead)) for area in areas_of(codec.microgrid)]
         self._views = [AreaView(codec, agent.codec) for agent in self._agents]
@@ -53,9 +52,8 @@ class AreaView:
         ends = [(network.lines[number].from_bus, network.lines[number].to_bus) for number in network.switches]
         switches = np.flatnonzero([first in part.bus_index and second in part.bus_index for first, second in ends])
         self._members = [sorted({network.block_index[bus] for bus in block}) for block in part.blocks]
-        columns = [site.bus in part.bus_index for site in microgrid.renewables] + [True] * len(
-            microgrid.weather.profiles
-        )
+        columns = [site.bus in part.bus_index for site in microgrid.renewables]
+        columns += [True for _ in microgrid.weather.profiles]
         places = {
             **dict.fromkeys(("turbine_p", "turbine_q", "fuel"), within(microgrid.turbines)),
             **dict.fromkeys(("storage_p", "storage_q", "storage_energy"), within(microgrid.storage)),

@@ -3,12 +3,12 @@
 import highspy
 import numpy as np
 
-from mgrestore_agents.dispatch.plant import SwitchedPlant
-from mgrestore_agents.mpc.program import each
 from mgrestore_agents.mpc_switching.horizon import Horizon
-from mgrestore_agents.switching.liveness import Liveness
-from mgrestore_agents.switching.model import BlockModel
-from mgrestore_agents.switching.program import MixedProgram, Options
+from mgrestore_agents.optimisation.blocks.liveness import Liveness
+from mgrestore_agents.optimisation.blocks.model import BlockModel
+from mgrestore_agents.optimisation.correction.plant import Plant
+from mgrestore_agents.optimisation.programs.linear import each
+from mgrestore_agents.optimisation.programs.mixed import MixedProgram, Options
 from mgrestore_env import Array
 
 LOSSES, ADVERSE_LOSSES = 0.015, 0.04  # as shares of the load
@@ -33,15 +33,13 @@ class WarmProgram(MixedProgram):
 class Courses:
     """The adverse course keeps the blocks of the expected one's first step, and adds none.
 
-    That it must exist keeps the controller from energising a block that it could not carry to the end. Prices are in
-    units of `top_priority`.
+    That it must exist keeps the controller from energising a block that it could not carry to the end.
     """
 
-    def __init__(self, plant: SwitchedPlant, horizon: Horizon) -> None:
+    def __init__(self, plant: Plant, horizon: Horizon) -> None:
         self.plant = plant
         self.horizon = horizon
         self.program = WarmProgram()
-        self.top_priority = float(np.abs(plant.blocks.group_priority).max()) or 1.0
         self.expected = BlockModel(self.program, plant.blocks, horizon.start, horizon.expected)
         live, before, lasting = self.expected.liveness
         kept = np.tile(live[0], (len(live), 1))
@@ -56,7 +54,7 @@ class Courses:
         """Returns the power that each block lacks in each period. That, and a surplus, are allowed at a price."""
         slack = self.program.variables((2, *model.live.shape), 0.0)
         weight = np.append(PRESENT_FACTOR, self.horizon.expected.steps[1:])[:, None]
-        self.program.pay(slack, self.top_priority * SHORTAGE_PRICE * weight)
+        self.program.pay(slack, self.plant.top_priority * SHORTAGE_PRICE * weight)
         lacking, surplus = slack
         lost = [(losses[..., None] * coefficients, variables) for coefficients, variables in model.loads.drawn]
         terms = [*model.deficit, *lost, each(-1.0, lacking), each(1.0, surplus)]

@@ -1,14 +1,12 @@
 """The rest of the episode in ever longer periods, twice over: as expected, and in adverse weather without repairs."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mgrestore_agents.dispatch.plant import SwitchedPlant
-from mgrestore_agents.mpc.tables import column
-from mgrestore_agents.mpc_reserve.plant import MARGIN
-from mgrestore_agents.switching.blocks import Course, State
+from mgrestore_agents.optimisation.blocks.layout import Course, State
+from mgrestore_agents.optimisation.correction.plant import MARGIN, Plant
+from mgrestore_agents.optimisation.tables import column
 from mgrestore_agents.weather.outlook import Outlook
 from mgrestore_env import Array, Reading
 
@@ -37,9 +35,7 @@ class Horizon(NamedTuple):
         )
 
 
-def horizon_of(
-    plant: SwitchedPlant, now: Reading, outlook: Outlook, firm_now: Array, lengths: tuple[int, ...]
-) -> Horizon:
+def horizon_of(plant: Plant, now: Reading, outlook: Outlook, firm_now: Array, lengths: tuple[int, ...]) -> Horizon:
     """A repair is expected when the crews say."""
     microgrid = plant.microgrid
     count = len(outlook.mean)
@@ -65,11 +61,9 @@ def horizon_of(
     expected.available_kw[:, forming] = firm[:, forming] * plant.base_kw
     scenarios = np.where(forming, firm_now, outlook.scenarios)
 
-    burn = column(microgrid.turbines, "fuel_per_kwh") * microgrid.step_hours
-    fuel = now.fuel - FUEL_KEPT * count * burn * column(microgrid.turbines, "p_max_kw")
+    fuel = now.fuel - FUEL_KEPT * count * plant.fuel_per_kw * column(microgrid.turbines, "p_max_kw")
     start = State(np.asarray(now.live, bool), now.cold, now.pickup, now.turbine_kw, fuel, now.storage_kwh)
-    fuel_steps = plant.situation(replace(now, fuel=fuel), count).fuel
-    return Horizon(start, expected, adverse, fuel_steps, firm, scenarios)
+    return Horizon(start, expected, adverse, plant.usable_fuel(fuel, count), firm, scenarios)
 
 
 def _periods(count: int, lengths: tuple[int, ...]) -> Array:
@@ -79,7 +73,7 @@ def _periods(count: int, lengths: tuple[int, ...]) -> Array:
     return inside / inside.sum(axis=1, keepdims=True)
 
 
-def _course(plant: SwitchedPlant, weather: Array, damaged: Array, steps: Array, weight: float) -> Course:
+def _course(plant: Plant, weather: Array, damaged: Array, steps: Array, weight: float) -> Course:
     microgrid = plant.microgrid
     profiles = (*microgrid.weather.profiles, None)
     factors = np.column_stack([weather[:, len(microgrid.renewables) :], np.ones(len(weather))])

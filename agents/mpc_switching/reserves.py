@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from mgrestore_agents.dispatch.plant import Islands
-from mgrestore_agents.dispatch.present import LOSS_ALLOWANCE
-from mgrestore_agents.mpc.program import Term, each
-from mgrestore_agents.mpc_reserve.future import TANGENTS
-from mgrestore_agents.mpc_reserve.present import FREQUENCY_BAND_USED
 from mgrestore_agents.mpc_switching.courses import ADVERSE_LOSSES, Courses
+from mgrestore_agents.optimisation.correction.plant import Islands
+from mgrestore_agents.optimisation.correction.step import LOSS_ALLOWANCE, usable_band_hz
+from mgrestore_agents.optimisation.programs.linear import Term, each
+from mgrestore_agents.weather.outlook import shortfall_tangents
 from mgrestore_env import Array
 
 ASKING_PRICE = 1e-3  # no more is asked of a site than is useful
@@ -21,20 +20,17 @@ def add_asking(courses: Courses, islands: Islands) -> Array:
     concave in the setpoint, and on the adverse course its firm power.
     """
     program, plant, scenarios = courses.program, courses.plant, courses.horizon.scenarios
-    delivered = courses.expected.devices.output[0, plant.renewables]
-    firm = courses.adverse.devices.output[0, plant.renewables]
+    delivered = courses.expected.sources.output[0, plant.renewables]
+    firm = courses.adverse.sources.output[0, plant.renewables]
     asked = program.variables(firm.shape, 0.0, scenarios.max(axis=0))
-    counts = np.ceil(TANGENTS * len(scenarios)).astype(np.int64)
-    below = np.sort(scenarios, axis=0).cumsum(axis=0)[counts - 1] / len(scenarios)
-    program.constrain([each(TANGENTS[:, None] - 1, asked), each(1.0, delivered)], below)
+    slopes, below = shortfall_tangents(scenarios)
+    program.constrain([each(slopes - 1, asked), each(1.0, delivered)], below)
     program.constrain([each(1.0, delivered), each(-1.0, asked)], np.zeros(len(asked)))
     program.constrain([each(1.0, firm), each(-1.0, delivered)], np.zeros(len(asked)))
-    program.pay(asked, courses.top_priority * ASKING_PRICE)
+    program.pay(asked, courses.plant.top_priority * ASKING_PRICE)
 
-    limits = plant.microgrid.limits
-    band = FREQUENCY_BAND_USED * (limits.frequency_max_hz - limits.frequency_min_hz)
     sites = islands.sources[:, plant.renewables]
-    program.constrain([(sites, asked), (-sites, firm)], band * islands.per_hz)  # (11c)
+    program.constrain([(sites, asked), (-sites, firm)], usable_band_hz(plant) * islands.per_hz)  # (11c)
     return asked
 
 
@@ -43,10 +39,10 @@ def share_first_step(courses: Courses, islands: Islands, asked: Array) -> None:
     program, plant, expected, adverse = courses.program, courses.plant, courses.expected, courses.adverse
     for ours, theirs in (
         (expected.loads.extra, adverse.loads.extra),
-        (expected.devices.charge, adverse.devices.charge),
+        (expected.sources.charge, adverse.sources.charge),
     ):
         program.constrain([each(1.0, ours[0]), each(-1.0, theirs[0])], np.zeros(len(ours[0])), equal=True)
-    p, called = expected.devices.output[0], adverse.devices.output[0]
+    p, called = expected.sources.output[0], adverse.sources.output[0]
     response = islands.response[plant.stocked, plant.renewables]
     answer = [(response, p[plant.renewables]), (-response, called[plant.renewables])]
     terms = [each(1.0, p[plant.stocked]), each(-1.0, called[plant.stocked]), *answer]
@@ -58,13 +54,13 @@ def share_first_step(courses: Courses, islands: Islands, asked: Array) -> None:
     lowest = (courses.horizon.start.turbine_kw / plant.base_kw - plant.ramp_down).clip(0)
     program.constrain(less_setpoint, -lowest)  # (5c)
     if len(adverse.live) > 1:
-        program.constrain([*less_setpoint, each(1.0, adverse.devices.output[1, plant.turbines])], plant.ramp_up)  # (5b)
+        program.constrain([*less_setpoint, each(1.0, adverse.sources.output[1, plant.turbines])], plant.ramp_up)  # (5b)
 
 
 def add_later_reserves(courses: Courses, zones: list[Islands]) -> None:
     """Power beyond the firm needs the droop turbines' rating, ramp and fuel behind it. `zones` is per later period."""
     program, plant, horizon = courses.program, courses.plant, courses.horizon
-    output = courses.expected.devices.output
+    output = courses.expected.sources.output
     reserve = program.variables(horizon.firm[1:].shape, 0.0)
     program.constrain([each(1.0, output[1:, plant.renewables]), each(-1.0, reserve)], horizon.firm[1:])
     responses = np.array([islands.response[plant.turbines, plant.renewables] for islands in zones])
@@ -99,7 +95,7 @@ def keep_energy(courses: Courses, period: int, zones: Islands) -> None:
     ]
 
     # A live block brings its sources' stocks as they are now, less what the periods before have used.
-    charge = horizon.start.storage_kwh / (plant.base_kw * plant.microgrid.step_hours)
+    charge = horizon.start.storage_kwh / plant.base_kwh
     renewable = steps_to_go @ horizon.adverse.available_kw[period:] / plant.base_kw
     stock = np.concatenate([horizon.fuel, (charge - plant.energy_min) / plant.drain, renewable])
     batteries = zones.sources[:, plant.storage] / plant.drain
@@ -107,8 +103,8 @@ def keep_energy(courses: Courses, period: int, zones: Islands) -> None:
         (-zones.blocks * (sources @ stock), model.live[period]),
         (
             np.kron(steps_before, zones.sources[:, plant.turbines]),
-            model.devices.output[:period, plant.turbines].ravel(),
+            model.sources.output[:period, plant.turbines].ravel(),
         ),
-        (-batteries, model.devices.energy[period - 1]),
+        (-batteries, model.sources.energy[period - 1]),
     ]
-    courses.program.constrain(needed + less_stock, -batteries @ charge, price=courses.top_priority * LATER_PRICE)
+    courses.program.constrain(needed + less_stock, -batteries @ charge, price=courses.plant.top_priority * LATER_PRICE)

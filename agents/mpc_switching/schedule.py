@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgrestore_agents.dispatch.plant import SwitchedPlant
-from mgrestore_agents.mpc.program import each
 from mgrestore_agents.mpc_switching.courses import Courses
 from mgrestore_agents.mpc_switching.horizon import Horizon
 from mgrestore_agents.mpc_switching.reserves import add_asking, add_later_reserves, keep_energy, share_first_step
-from mgrestore_agents.switching.program import LEAN_SEARCH, Options
+from mgrestore_agents.optimisation.correction.plant import Plant
+from mgrestore_agents.optimisation.programs.linear import each
+from mgrestore_agents.optimisation.programs.mixed import LEAN_SEARCH, Options
 from mgrestore_env import Array
 
 GAP, NODES = 0.01, 40
@@ -30,7 +30,7 @@ class Plan(NamedTuple):
 class Schedule:
     """The first step's shortfalls are taken to be shared as in the islands that the blocks `live` form."""
 
-    def __init__(self, plant: SwitchedPlant, horizon: Horizon, live: Array) -> None:
+    def __init__(self, plant: Plant, horizon: Horizon, live: Array) -> None:
         self._courses = courses = Courses(plant, horizon)
         self._live = live
         self._islands = plant.islands(live)
@@ -69,8 +69,8 @@ class Schedule:
         """Of otherwise equal schedules, this one keeps fuel behind every turbine's droop."""
         courses = self._courses
         steps = courses.horizon.expected.steps
-        p = courses.expected.devices.output[:, courses.plant.turbines]
+        p = courses.expected.sources.output[:, courses.plant.turbines]
         above = courses.program.variables(p.shape, 0.0)
         even = np.tile(courses.horizon.fuel / steps.sum(), (len(p), 1))
         courses.program.constrain([each(1.0, p), each(-1.0, above)], even)
-        courses.program.pay(above, courses.top_priority * UNEVEN_PRICE * steps[:, None])
+        courses.program.pay(above, courses.plant.top_priority * UNEVEN_PRICE * steps[:, None])

@@ -1,7 +1,6 @@
 """The settings of `ppo_lagrangian`."""
 
-import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from mgrestore_agents.training import check_range
@@ -80,30 +79,19 @@ class Config:
     input_decay: float | None = None  # not at setpoints, 0: a penalty on the norm of each input's weights in the actor
 
     def __post_init__(self) -> None:
-        # Until a level is known, what was left out reads as at `setpoints`, the default level.
-        self._left_out = {name for name in _DEFAULTS if getattr(self, name) is None}
-        for name in self._left_out:
-            setattr(self, name, _DEFAULTS[name].setpoints)
         check_range(self, "steps", "envs", "group", "hidden", "epochs", "minibatches", "multiplier_growth", at_least=1)
         check_range(self, "learning_rate", "kl", "clip", "noise", "final_noise", "cost_limit", above=0)
         check_range(self, "gamma", "gae_lambda", at_least=0, at_most=1)
         check_range(self, "multiplier", "multiplier_rate", "entropy", "largest_kl", "input_decay", at_least=0)
-        if "group" not in self._left_out:
-            self._check_groups()
-
-    def resolved(self, microgrid: Microgrid, controls: str = "setpoints") -> "Config":
-        """A copy with the defaults of the level `controls`. Settings that this level has no use for are None."""
-        config = copy.copy(self)
-        special = _WITH_SWITCHES if microgrid.has_switches and controls != "setpoints" else {}
-        for name, defaults in _DEFAULTS.items():
-            default, value = special.get(name, getattr(defaults, controls)), getattr(self, name)
-            if name in self._left_out and value == defaults.setpoints:
-                setattr(config, name, default)
-            elif default is None and value is not None:
-                raise ValueError(f"ppo_lagrangian has no use for {name} at controls={controls}; leave it out.")
-        config._check_groups()
-        return config
-
-    def _check_groups(self) -> None:
         if self.group and self.envs % self.group:
             raise ValueError(f"envs must be a multiple of group ({self.group}), not {self.envs}.")
+
+    def resolved(self, microgrid: Microgrid, controls: str = "setpoints") -> "Config":
+        """A copy with the defaults of the level `controls`. Settings that this level has no use for stay None."""
+        defaults = {name: getattr(by_level, controls) for name, by_level in _DEFAULTS.items()}
+        if microgrid.has_switches and controls != "setpoints":
+            defaults |= _WITH_SWITCHES
+        for name, default in defaults.items():
+            if default is None and getattr(self, name) is not None:
+                raise ValueError(f"ppo_lagrangian has no use for {name} at controls={controls}; leave it out.")
+        return replace(self, **{name: default for name, default in defaults.items() if getattr(self, name) is None})

@@ -108,7 +108,7 @@ def _curves(axes: Axes, study: Study) -> None:
         edges = np.unique(np.geomspace(1, length + 1, 50).round().astype(int)) - 1
         returns = np.add.reduceat(curve.returns, edges[:-1], axis=1) / np.diff(edges)
         episodes, colour = (edges[:-1] + 1 + edges[1:]) / 2, _GAMMAS[run.gamma or 1.0]
-        label = f"γ = {run.gamma}{', plain' * run.plain}: {seeds} × {length} episodes"
+        label = f"γ = {run.gamma}{', plain' if run.plain else ''}: {seeds} × {length} episodes"
         dashes = "--" if run.plain else "-" if length == study.curves[0].training.episodes else ":"
         axes.plot(episodes, interquartile_mean(returns.T), dashes, color=colour, label=label)
         axes.fill_between(episodes, returns.min(axis=0), returns.max(axis=0), color=colour, alpha=0.25, linewidth=0)

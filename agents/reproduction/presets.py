@@ -54,7 +54,7 @@ class Training:
     def name(self) -> str:
         """The settings that tell it from the others."""
         gamma = "" if self.gamma is None else f"-gamma{self.gamma}"
-        return f"{self.agent}{'-plain' * self.plain}-{self.episodes}{gamma}-seed{self.seed}"
+        return f"{self.agent}{'-plain' if self.plain else ''}-{self.episodes}{gamma}-seed{self.seed}"
 
     def config(self) -> Any:
         """The learner's `Config`."""

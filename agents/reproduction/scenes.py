@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mgrestore_agents.benchmark.bound import episode_bound
+from mgrestore_agents.bounds.cache import episode_bound
 from mgrestore_env import Array, Codec, Microgrid, MicrogridEnv, OperatingPoint, episode_weather
 from mgrestore_env.plans import PlanCodec
 

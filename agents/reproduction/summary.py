@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mgrestore_agents.benchmark.statistics import interquartile_mean
+from mgrestore_agents.benchmark.tables import Table
 from mgrestore_agents.reproduction.study import Study
 
 Row = dict[str, Any]
@@ -36,13 +37,8 @@ def tabulate(studies: Sequence[Study]) -> dict[str, list[Row]]:
 
 def as_markdown(tables: Mapping[str, Sequence[Row]]) -> str:
     """The tables under their titles."""
-    lines = []
-    for name, rows in tables.items():
-        cells = [list(rows[0]), *([_cell(value) for value in row.values()] for row in rows)]
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        cells.insert(1, ["-" * width for width in widths])
-        lines += [f"## {_TITLES[name]}", "", *(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells), ""]
-    return "\n".join(lines)
+    cells = {name: [[_cell(value) for value in row.values()] for row in rows] for name, rows in tables.items()}
+    return "\n".join(Table(_TITLES[name], list(tables[name][0]), rows, 2).markdown() for name, rows in cells.items())
 
 
 def _cell(value: Any) -> str:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mgrestore_agents.dispatch.dispatcher import Dispatcher
-from mgrestore_agents.dispatch.present import Known
-from mgrestore_agents.dispatch.settling import Decision
-from mgrestore_agents.mpc.tables import checked_reading, column
+from mgrestore_agents.optimisation.correction.dispatcher import Dispatcher
+from mgrestore_agents.optimisation.correction.settling import Decision
+from mgrestore_agents.optimisation.correction.step import Known
+from mgrestore_agents.optimisation.tables import checked_reading, column
 from mgrestore_agents.rules.budget import Budget
 from mgrestore_agents.weather.lookout import Lookout
 from mgrestore_env import Array, Codec
@@ -23,12 +23,12 @@ class Rules:
 
     def __init__(self, codec: Codec) -> None:
         self.codec = codec
-        self._dispatcher = Dispatcher(codec, "rules")
+        self._dispatcher = Dispatcher(codec)
         self._lookout = Lookout(codec)
         self._plant = plant = self._dispatcher.plant
 
         priority = column(codec.microgrid.network.loads, "priority")
-        self._priority = plant.group_mean(priority / (np.abs(priority).max() or 1.0))
+        self._priority = plant.group_mean(priority / plant.top_priority)
         kw = np.bincount(plant.groups, column(codec.microgrid.network.loads, "p_kw"))
         members = plant.blocks.members(plant.group_block)
         self._value = members @ (kw * self._priority) / np.where(plant.blocks.has_load, members @ kw, 1.0)
@@ -67,7 +67,7 @@ class Rules:
     def _next_blocks(self, known: Known, budget: Budget, allowed: Array) -> list[int]:
         """The blocks to energise now, in the order in which they were chosen."""
         blocks = self._plant.blocks
-        least = known.situation.floor.clip(self._plant.min_pickup)
+        least = known.floor
         live = known.live.copy()
 
         def fits(block: int) -> bool:
@@ -99,7 +99,7 @@ class Rules:
     def _run(self, known: Known, budget: Budget, added: list[int]) -> Decision:
         plant = self._plant
         live = known.live | np.isin(np.arange(plant.blocks.count), added)
-        pickup = known.situation.floor.clip(plant.min_pickup)
+        pickup = known.floor
         p = np.zeros(len(plant.p_max))
         for island in plant.islands(live).blocks > 0:
             pickup = self._raise_pickups(budget, island, pickup)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mgrestore_agents.dispatch.plant import SwitchedPlant
-from mgrestore_agents.dispatch.present import Known
-from mgrestore_agents.mpc.tables import column
+from mgrestore_agents.optimisation.correction.plant import Plant
+from mgrestore_agents.optimisation.correction.step import Known
+from mgrestore_agents.optimisation.tables import column
 from mgrestore_agents.weather.outlook import Outlook
 from mgrestore_env import Array
 
@@ -14,9 +14,9 @@ LOSS_MARGIN = 1.07  # on the load
 class Budget:
     """For one decision. An `island` is a mask of blocks, and `pickup` has an entry per group of loads."""
 
-    def __init__(self, plant: SwitchedPlant, known: Known, outlook: Outlook) -> None:
+    def __init__(self, plant: Plant, known: Known, outlook: Outlook) -> None:
         self._plant = plant
-        self._now = known.situation
+        self._now = known
         self._ahead = np.arange(len(outlook.mean))[:, None]
         self._cold = plant.surge * known.cold[plant.group_block] * plant.cooling**self._ahead
         self._demand = plant.demand(outlook.mean).p

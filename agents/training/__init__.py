@@ -3,7 +3,7 @@
 A learner is a module with a dataclass `Config`, `train(microgrid, config, run)` and `make(codec, checkpoint)`.
 """
 
-from mgrestore_agents.training.checkpoint import Checkpoint, load_checkpoint
+from mgrestore_agents.checkpoints import Checkpoint, load_checkpoint
 from mgrestore_agents.training.curves import family_costs
 from mgrestore_agents.training.mlp import MLP, mlp_arrays, torch_mlp
 from mgrestore_agents.training.network_agent import NetworkAgent

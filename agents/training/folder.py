@@ -7,14 +7,15 @@ from typing import Any
 import yaml
 
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE
-from mgrestore_agents.files import write_atomically
-from mgrestore_agents.fingerprint import FINGERPRINT_FILE
+from mgrestore_agents.checkpoints.migration import migrated_run
+from mgrestore_agents.files.atomic import write_atomically
+from mgrestore_agents.files.stored import read_stored
+from mgrestore_agents.user_code.fingerprint import FINGERPRINT_FILE
 
 FORMAT = 2  # of config.yaml. From 2 on, the folder has a fingerprint
+RESULTS_FORMAT = 1
 CONFIG_FILE, CURVES_FILE, RESULTS_FILE = "config.yaml", "curves.csv", "results.json"
 
-# What a folder means by not naming these.
-_IMPLIED = {"controls": "setpoints", "overrides": {}}
 _DIGESTS = {"identity": "the network, sources or limits", "weather": "the weather"}
 _WRITTEN = (CHECKPOINT_FILE, CURVES_FILE, RESULTS_FILE, FINGERPRINT_FILE, "state", "tensorboard")
 
@@ -40,16 +41,9 @@ def is_format_1(out: Path) -> bool:
     return (out / CONFIG_FILE).exists() and _stored_settings(out / CONFIG_FILE)["format"] == 1
 
 
-def defaults_of_run(out: Path, config: Any) -> dict[str, Any]:
-    """Those earlier defaults of a learner's `Config` that the run in `out` took."""
-    if not (out / CONFIG_FILE).exists():
-        return {}
-    stored = _stored_settings(out / CONFIG_FILE)["agent"]
-    earlier: dict[str, Any] = getattr(config, "defaults_in_format_1", dict)() if is_format_1(out) else {}
-    former: dict[str, Any] = getattr(config, "former_defaults", dict)()
-    if not all(name in stored for name in former):  # a run that took these lacks some of their names
-        earlier |= former
-    return {name: value for name, value in earlier.items() if stored.get(name, value) == value}
+def defaults_of_run(out: Path) -> dict[str, Any]:
+    """Those earlier defaults of its learner that the run in `out` took."""
+    return _stored_settings(out / CONFIG_FILE)["former_defaults"] if (out / CONFIG_FILE).exists() else {}
 
 
 def check_folder(out: Path, settings: Mapping[str, Any], defaults: Collection[str]) -> None:
@@ -61,7 +55,7 @@ def check_folder(out: Path, settings: Mapping[str, Any], defaults: Collection[st
         if taken := [name for name in _WRITTEN if (out / name).exists()]:
             raise ValueError(f"{out} already holds {taken[0]}; choose another out=.")
         return
-    before = _flat(_IMPLIED | _stored_settings(out / CONFIG_FILE))
+    before = _flat(_stored_settings(out / CONFIG_FILE))
     may_be_new = {f"agent.{name}" for name in defaults}
     for key, value in _flat(settings).items():
         if key not in before and key not in may_be_new:
@@ -81,16 +75,8 @@ def check_folder(out: Path, settings: Mapping[str, Any], defaults: Collection[st
 
 
 def _stored_settings(path: Path) -> dict[str, Any]:
-    try:
-        stored = yaml.safe_load(path.read_bytes())
-    except yaml.YAMLError:
-        stored = None
-    kinds = {"format": int, "identity": str, "agent": dict}
-    if not isinstance(stored, dict) or not all(isinstance(stored.get(key), kind) for key, kind in kinds.items()):
-        raise ValueError(f"{path} exists and is not the config of a training run; choose another out=.")
-    if stored["format"] > FORMAT:
-        raise ValueError(f"{path} has format {stored['format']}, but this mgrestore reads up to {FORMAT}; upgrade it.")
-    return stored
+    stored = read_stored(path, "the config of a training run", FORMAT, yaml.safe_load, identity=str, agent=dict)
+    return migrated_run(stored)
 
 
 def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from types import ModuleType
 
 from mgrestore_agents.benchmark.rollout import describe_error
 from mgrestore_agents.registry import AGENTS, LEARNERS, SETPOINTS_ONLY
-from mgrestore_agents.user_code import import_user_module, working_in
+from mgrestore_agents.user_code.loading import import_user_module, working_in
 from mgrestore_env import CONTROLS
 
 _MODULE = re.compile(r"\w[\w\-]*(\.[\w\-]+)*")

@@ -1,14 +1,21 @@
 """Whether the work that a run's folder already holds may be used."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE, load_checkpoint
-from mgrestore_agents.fingerprint import Fingerprint, is_recorded
+from mgrestore_agents.files.stored import read_stored
 from mgrestore_agents.registry import LEARNERS
-from mgrestore_agents.training.folder import RESULTS_FILE, check_folder, holds_work, is_finished, is_format_1
+from mgrestore_agents.training.folder import (
+    RESULTS_FILE,
+    RESULTS_FORMAT,
+    check_folder,
+    holds_work,
+    is_finished,
+    is_format_1,
+)
 from mgrestore_agents.training.setup import Setup
+from mgrestore_agents.user_code.fingerprint import Fingerprint, is_recorded
 
 
 def reusable_results(out: Path, setup: Setup, seed: int, fingerprint: Fingerprint) -> dict[str, Any] | None:
@@ -29,13 +36,7 @@ def remarks(out: Path, setup: Setup) -> list[str]:
 
 
 def _stored_results(out: Path, setup: Setup) -> dict[str, Any]:
-    path = out / RESULTS_FILE
-    try:
-        results = json.loads(path.read_bytes())
-    except ValueError:
-        results = None
-    if not isinstance(results, dict) or not {"training", "episodes"} <= results.keys():
-        raise ValueError(f"{path} is not the result of this training run; move it away, or choose another out=.")
+    results = read_stored(out / RESULTS_FILE, "the result of this training run", RESULTS_FORMAT, training=dict)
     try:
         load_checkpoint(setup.name, setup.codec, out / CHECKPOINT_FILE)
     except ValueError as error:

@@ -15,23 +15,21 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from mgrestore_agents.benchmark.rollout import describe_error, seeded
-from mgrestore_agents.benchmark.scores import finite
 from mgrestore_agents.benchmark.tables import save_csv
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE, load_checkpoint
-from mgrestore_agents.files import write_atomically
-from mgrestore_agents.fingerprint import forget
-from mgrestore_agents.out_folder import locked
+from mgrestore_agents.files.atomic import write_atomically
+from mgrestore_agents.files.out_folder import locked
+from mgrestore_agents.files.settings import finite
 from mgrestore_agents.registry import LEARNERS
-from mgrestore_agents.training.folder import CURVES_FILE, RESULTS_FILE, holds_work, write_settings
+from mgrestore_agents.training.folder import CURVES_FILE, RESULTS_FILE, RESULTS_FORMAT, holds_work, write_settings
 from mgrestore_agents.training.learners import importable
 from mgrestore_agents.training.ranges import check_range
 from mgrestore_agents.training.reuse import remarks, reusable_results
 from mgrestore_agents.training.run import Run
 from mgrestore_agents.training.scores import CURVES, FIGURES, training_scores
 from mgrestore_agents.training.setup import Setup, prepare
+from mgrestore_agents.user_code.fingerprint import forget
 from mgrestore_env import Microgrid, __version__, import_extra
-
-RESULTS_FORMAT = 1
 
 
 def check_numbers(arguments: object) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mgrestore_agents.benchmark.evaluation import evaluate_entry, single_entry
+from mgrestore_agents.benchmark.evaluation import evaluate_row, single_row
 from mgrestore_agents.benchmark.task import Task
 
 CURVES = ("safe_score", "survival_score")
@@ -11,5 +11,5 @@ FIGURES = (*CURVES, "score", "task_cost", "keeps_limit", "cost", "violating_step
 
 def training_scores(agent: Any, task: Task, workers: int | None, progress: bool) -> dict[str, Any]:
     """What `evaluate` gives on this task."""
-    result = evaluate_entry(single_entry(agent), task, task.controls, workers, progress)
+    result = evaluate_row(single_row(agent), task, workers, progress)
     return {name: getattr(result, name) for name in FIGURES}

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from mgrestore_agents.benchmark.task import Task, make_task
-from mgrestore_agents.checkpoints.checkpoint import BUNDLED
-from mgrestore_agents.fingerprint import Fingerprint
+from mgrestore_agents.checkpoints.recorded import BUNDLED
 from mgrestore_agents.registry import FIXED_TREE_ONLY, LEARNERS
 from mgrestore_agents.training import configs
 from mgrestore_agents.training.folder import defaults_of_run
 from mgrestore_agents.training.learners import learner, learner_name, levels_of
+from mgrestore_agents.user_code.fingerprint import Fingerprint
 from mgrestore_env import Codec, Microgrid
 
 
@@ -56,7 +56,7 @@ class Setup:
 
     def as_started_in(self, out: Path) -> "Setup":
         """The setup with which a run in `out` goes on: an older one keeps the defaults of its time, unless set."""
-        earlier = defaults_of_run(out, self.config)
+        earlier = defaults_of_run(out)
         kept = {name: value for name, value in earlier.items() if name in self.untouched}
         kept = {name: value for name, value in kept.items() if value != getattr(self.config, name)}
         return replace(self, config=replace(self.config, **kept), kept=kept) if kept else self

@@ -1,7 +1,6 @@
 """The weather model, with the memory that it needs."""
 
-import numpy as np
-
+from mgrestore_agents.optimisation.tables import forecast_rows, steps_to_go
 from mgrestore_agents.weather.outlook import Forecaster, Outlook
 from mgrestore_agents.weather.record import MEMORY
 from mgrestore_env import Array, Codec, Reading
@@ -23,14 +22,3 @@ class Lookout:
         """The weather from now to the episode's end. `now` is the observation, decoded."""
         self._forecasts = [forecast_rows(self._codec, observation), *self._forecasts[:MEMORY]]
         return self._forecaster.outlook(self._forecasts, float(now.hour), steps_to_go(self._codec, now))
-
-
-def forecast_rows(codec: Codec, observation: Array) -> Array:
-    """The block `forecast`, with a row per step ahead."""
-    block = np.array(observation, np.float64)[codec.observation_layout["forecast"]]
-    return block.reshape(codec.lookahead, len(block) // codec.lookahead)
-
-
-def steps_to_go(codec: Codec, now: Reading) -> int:
-    """The steps that a plan covers: those left in the episode, and at least one."""
-    return max(codec.microgrid.steps - int(now.step), 1)

@@ -1,11 +1,11 @@
-"""What the schedule assumes of the weather: its mean, an adverse course, and what is firm in this step."""
+"""What a schedule assumes of the weather: its mean, an adverse course, and what is firm in this step."""
 
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from mgrestore_agents.mpc.tables import column
+from mgrestore_agents.optimisation.tables import column
 from mgrestore_agents.weather.estimators import low_quantiles
 from mgrestore_agents.weather.record import MEMORY, History, Record
 from mgrestore_agents.weather.regression import Fit, Regression, Weights
@@ -19,6 +19,7 @@ RISKS = np.array([1e-6, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 5e-2, 0.3])
 SCENARIOS = 4000
 POOLED_SITES = 4  # the largest sites share one reserve; each further one has its own
 CURVE_POINTS = 12
+TANGENTS = np.array([0.03, 0.15, 0.35, 0.6, 0.85, 1.0])  # quantiles at which the mean shortfall is exact
 NOISE_LEVELS = np.linspace(-0.9, 0.9, 10)  # the middles of ten equal parts of the uniform noise
 
 
@@ -133,6 +134,12 @@ class Forecaster:
             mean=np.array([0.0, *(mean[rows].mean() for rows in bins)]),
             firm=np.array([0.0, *(firm[rows].mean() for rows in bins)]),
         )
+
+
+def shortfall_tangents(scenarios: Array) -> tuple[Array, Array]:
+    """A site's mean shortfall is convex in its setpoint, so at least slope × setpoint − offset for each of these."""
+    counts = np.ceil(TANGENTS * len(scenarios)).astype(np.int64)
+    return TANGENTS[:, None], np.sort(scenarios, axis=0).cumsum(axis=0)[counts - 1] / len(scenarios)
 
 
 def _subsets(ratings: Array) -> tuple[Array, Array]:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgrestore_agents.mpc.tables import selection
+from mgrestore_agents.optimisation.tables import selection
+from mgrestore_agents.weather.rows import split_rows
 from mgrestore_env import Array, Microgrid
 
 MEMORY = 2  # earlier observations that a forecast draws on
@@ -64,7 +65,9 @@ class Record:
 
     def __init__(self, microgrid: Microgrid, lookahead: int) -> None:
         weather = microgrid.weather
-        rows = _training_rows(microgrid)
+        rows = np.flatnonzero(split_rows(microgrid, "train"))
+        if not len(rows):
+            raise ValueError(f"This agent is fitted to the training weather, and {microgrid.name} has none.")
         self.sites = len(microgrid.renewables)
         self.lookahead = lookahead
         self.hour = weather.hour[rows]
@@ -131,16 +134,6 @@ class Record:
 def whole_hour(hour: Array) -> Array:
     """The hour of day, from 0 to 23."""
     return np.floor(hour + HOUR_ROUNDING).astype(np.int64) % 24
-
-
-def _training_rows(microgrid: Microgrid) -> Array:
-    starts = np.asarray(microgrid.weather.train_starts, np.int64)
-    if not len(starts):
-        raise ValueError(f"This agent is fitted to the training weather, and {microgrid.name} has none.")
-    used = np.zeros(len(microgrid.weather.hour), bool)
-    for step in range(microgrid.steps):
-        used[starts + step] = True
-    return np.flatnonzero(used)
 
 
 def _mean_or(default: Array, sums: Array, counts: Array) -> Array:

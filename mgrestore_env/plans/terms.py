@@ -67,12 +67,14 @@ def _columns(codec: PlanCodec, model: Model) -> Array:
     for number, load in enumerate(model.loads):
         columns[blocks["pickup"].start + number] = PICKUP, number, load["node"], 0.5
     for number, source in enumerate(model.sources):
-        # Discharge comes between the action's storage_p and storage_q.
-        shift, node = batteries * (source["kind"] == STORAGE), source["node"]
-        columns[source["q_at"] + shift] = REACTIVE, number, node, source["q_max"]
-        if shift:
+        node = source["node"]
+        if source["kind"] == STORAGE:  # a plan has the discharge between the action's storage_p and storage_q
             columns[source["p_at"]] = ACTIVE, number, node, source["p_min"] / 2
-        columns[source["p_at"] + shift] = ACTIVE, number, node, (source["p_max"] - source["p_min"] * (not shift)) / 2
+            columns[source["p_at"] + batteries] = ACTIVE, number, node, source["p_max"] / 2
+            columns[source["q_at"] + batteries] = REACTIVE, number, node, source["q_max"]
+        else:
+            columns[source["p_at"]] = ACTIVE, number, node, (source["p_max"] - source["p_min"]) / 2
+            columns[source["q_at"]] = REACTIVE, number, node, source["q_max"]
     return columns
 
 
@@ -97,9 +99,9 @@ def _network_rows(codec: PlanCodec, model: Model) -> Iterator[_Dependence]:
 def _source_rows(model: Model, columns: Array) -> Iterator[_Dependence]:
     plant, count = model.plant[0], len(model.sources)
     for number, source in enumerate(model.sources):
+        own = columns["index"] == number
         active, reactive = (
             dict(zip(("first", "second"), np.flatnonzero(own & (columns["kind"] == kind)), strict=False))
-            for own in [columns["index"] == number]
             for kind in (ACTIVE, REACTIVE)
         )
         active |= {"per_f": -source["kw_per_hz"]}  # (21j)

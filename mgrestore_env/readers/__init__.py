@@ -43,9 +43,8 @@ def load_microgrid(microgrid: str | os.PathLike[str] | Microgrid, overrides: Ove
     path = locate(name := os.fspath(microgrid))
     if not path.exists():
         hint = suggestion(name, _BUNDLED)
-        raise MicrogridError(
-            f"{name} is neither a file nor one of {', '.join(_BUNDLED)}." + f" {hint}" * hint.endswith("?")
-        )
+        guess = f" {hint}" if hint.endswith("?") else ""
+        raise MicrogridError(f"{name} is neither a file nor one of {', '.join(_BUNDLED)}.{guess}")
     if path.is_dir() or path.suffix.lower() in (".m", ".csv", ".dss"):
         raise MicrogridError(f"{path} is not a microgrid file. For a network, run: mgrestore new network={path}")
     return _read(path, overrides)

@@ -140,7 +140,7 @@ def _sources(axes: Axes, microgrid: Microgrid, point: OperatingPoint | None, pla
         entries[-1].set(data=([x], [y]), transform=above, zorder=5)
         axes.add_artist(entries[-1])
     listed = _LISTED_SOURCES - _SWITCHING_KEY_ROWS * microgrid.has_switches
-    title = ("Ratings" if point is None else "Delivered") + f", first {listed}" * (len(sources) > listed)
+    title = ("Ratings" if point is None else "Delivered") + (f", first {listed}" if len(sources) > listed else "")
     style: dict[str, Any] = {"frameon": False, "fontsize": 8.5, "handletextpad": 0.2, "alignment": "left"}
     legend = axes.legend(handles=entries[:listed], title=title, loc=2, bbox_to_anchor=(1, 1.02), **style)
     for text in legend.get_texts():

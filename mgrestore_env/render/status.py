@@ -69,7 +69,8 @@ def headline(microgrid: Microgrid, point: OperatingPoint) -> str:
     if microgrid.has_switches:
         count = len(live_islands(microgrid, point))
         # Not all that is drawn counts as served: cold load earns nothing.
-        state = f"{load} drawn, {count or 'no'} live island{'s' * (count > 1)}" + ", BLACKOUT" * point.blackout
+        state = f"{load} drawn, {count or 'no'} live island{'s' if count > 1 else ''}"
+        state += ", BLACKOUT" if point.blackout else ""
     else:
         state = "BLACKOUT" if point.blackout else f"{load} served, {point.frequency_hz:.2f} Hz"
     return f"{microgrid.name}, step {point.step} of {microgrid.steps}: {state}"

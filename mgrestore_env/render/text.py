@@ -33,7 +33,7 @@ def describe(microgrid: Microgrid, point: OperatingPoint, families: Mapping[str,
         for bus, note in _switching_notes(network, point, islands):
             notes[bus].append(note)
     for source, kva in zip(microgrid.sources, source_kva(point), strict=True):
-        text = f"{kind(source)}{' (droop)' * bool(source.droop)} {kva.real:.1f} kW {kva.imag:+.1f} kvar"
+        text = f"{kind(source)}{' (droop)' if source.droop else ''} {kva.real:.1f} kW {kva.imag:+.1f} kvar"
         notes[network.bus_index[source.bus]].append(_coloured(text, _CYAN))
     for violation in broken:
         if violation.bus is not None:

@@ -1,6 +1,7 @@
 """A batch of running episodes at the level `supply` or `balance`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ class LevelSimulator(Simulator):
 
     def __init__(self, codec: Codec, split: str, count: int, threads: int | None = 1) -> None:
         super().__init__(codec, split, count, threads)
-        self.guard: Guard | None = None
+        self._guard: Guard | None = None
         self._level, self._full = Level(codec, count), self.full_observation()
 
     def reset(
@@ -34,10 +35,19 @@ class LevelSimulator(Simulator):
         """New arrays of the observations, the constraints and the verdict."""
         setpoints = self.episodes.inputs.action
         self._level.set(self._full, actions, setpoints)
-        if self.guard is not None:
-            setpoints[:] = self.guard(self._full, setpoints)
+        if self._guard is not None:
+            setpoints[:] = self._guard(self._full, setpoints)
         self._full, constraints, verdict = self._play()
         return self._level.summary(self._full), constraints, verdict
+
+    @contextmanager
+    def guarded(self, guard: Guard) -> Iterator[None]:
+        """Meanwhile, the physics gets what `guard` makes of the level's setpoints."""
+        outer, self._guard = self._guard, guard
+        try:
+            yield
+        finally:
+            self._guard = outer
 
     def observation(self) -> Array:
         """A new array of the present observations."""

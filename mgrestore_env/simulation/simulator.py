@@ -35,12 +35,9 @@ def start_state(microgrid: Microgrid) -> Array:
 class Simulator:
     """`count` episodes of one microgrid. It trusts its caller to have checked the actions."""
 
-    _mask: ActionMask | None = None
-
     def __init__(self, codec: Codec, split: str, count: int, threads: int | None = 1) -> None:
         microgrid = codec.microgrid
-        if microgrid.has_switches:
-            self._mask = ActionMask(codec)
+        self._mask = ActionMask(codec) if microgrid.has_switches else None
         self.codec, self.count = codec.plain, count
         self._sampler = EpisodeSampler(microgrid, split)
         self._threads = thread_count(threads, count, len(microgrid.network.buses))

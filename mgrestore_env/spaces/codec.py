@@ -71,12 +71,10 @@ class Codec:
     The spaces and layouts are those of the level `controls`. Physical units belong to `plain`, at `setpoints`.
     """
 
-    controls = "setpoints"  # also of a codec that was pickled before there were levels
-
     def __init__(self, microgrid: Microgrid, lookahead: int = 5, controls: str = "setpoints") -> None:
         level_layout.check_controls(controls)
         self.microgrid, self.lookahead = microgrid, whole_number("lookahead", lookahead, 1, MAX_LOOKAHEAD)
-        self.controls = controls
+        self._controls = controls
         self.action_layout = layout.action_layout(microgrid)
         self.observation_layout = layout.observation_layout(microgrid, self.lookahead)
         if controls != "setpoints":
@@ -96,6 +94,11 @@ class Codec:
         ranges += [(-1.0, 0.0, 1.0)] * sum(layout.switching_entries(microgrid).values())
         low, self._middle, high = np.array(ranges).T
         self._below, self._above = self._middle - low, high - self._middle
+
+    @property
+    def controls(self) -> str:
+        """The level."""
+        return self._controls
 
     @cached_property
     def plain(self) -> "Codec":

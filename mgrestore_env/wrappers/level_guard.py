@@ -16,12 +16,8 @@ class LevelGuard:
 
     def step(self, env: Any, action: Any) -> Any:
         """`env.step(action)`. The environment beneath is shielded only for this call."""
-        simulator = env.unwrapped._simulator
-        inner, simulator.guard = simulator.guard, self._shield
-        try:
+        with env.unwrapped.guarded(self._shield):
             return env.step(action)
-        finally:
-            simulator.guard = inner
 
     def _shield(self, observations: Array, setpoints: Array) -> Array:
         shielded, self.distance = self._project(observations, setpoints)

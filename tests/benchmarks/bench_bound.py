@@ -17,7 +17,7 @@ from bench_scale import write_network
 
 import mgrestore_env as mg
 from mgrestore_agents import make_agent
-from mgrestore_agents.benchmark.bound import episode_bound
+from mgrestore_agents.bounds.cache import episode_bound
 from mgrestore_env.readers.proposal import Request, propose
 
 EPISODES = 4

@@ -12,7 +12,7 @@ import time
 
 import mgrestore_env as mg
 from mgrestore_agents import make_agent
-from mgrestore_agents.benchmark.bound import episode_bound
+from mgrestore_agents.bounds.cache import episode_bound
 
 EPISODES = 2
 MAX_RATIO = 1.5

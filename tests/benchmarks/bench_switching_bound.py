@@ -8,7 +8,7 @@ import sys
 import time
 
 import mgrestore_env as mg
-from mgrestore_agents.switching.bound import dual_bound
+from mgrestore_agents.bounds.with_switches import dual_bound
 
 MAX_MEDIAN_SECONDS = 10.0  # on case33-damaged
 

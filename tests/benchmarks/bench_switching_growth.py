@@ -13,8 +13,8 @@ from bench_switching import tiled
 
 import mgrestore_env as mg
 from mgrestore_agents import make_agent
-from mgrestore_agents.benchmark.bound import bound_value
-from mgrestore_agents.switching import bound
+from mgrestore_agents.bounds import with_switches as bound
+from mgrestore_agents.bounds.cache import bound_value
 
 TIMES = 10
 MOST_GROWTH = 15.0

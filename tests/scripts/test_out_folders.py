@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from mgrestore_agents.out_folder import locked
+from mgrestore_agents.files.out_folder import locked
 from mgrestore_cli import settings
 from mgrestore_cli.main import main
 

@@ -11,7 +11,7 @@ import pytest
 from mgrestore_agents.checkpoints import WEIGHTS
 from mgrestore_agents.training import train
 from mgrestore_agents.training.learners import learner
-from mgrestore_agents.user_code import import_user_module, working_in
+from mgrestore_agents.user_code.loading import import_user_module, working_in
 from mgrestore_cli.main import main
 from mgrestore_env.readers.text.files import FEEDERS
 

@@ -5,8 +5,8 @@ import clarabel
 import pytest
 
 import mgrestore_env as mg
-from mgrestore_agents.benchmark.bound import SHIPPED, SHIPPED_SWITCHING, episode_bound
-from mgrestore_agents.benchmark.shipped_bounds import Solved, episode_key, read_table, write_table
+from mgrestore_agents.bounds.cache import SHIPPED, SHIPPED_SWITCHING, episode_bound
+from mgrestore_agents.bounds.shipped import Solved, episode_key, read_table, write_table
 
 TOOL = runpy.run_path(str(Path(__file__).parents[2] / "tools/build_bounds.py"))
 

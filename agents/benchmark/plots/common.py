@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from mgrestore_agents.benchmark.scores import Result
 from mgrestore_agents.benchmark.standings import printable
 from mgrestore_agents.benchmark.task import Task
-from mgrestore_agents.files import write_atomically
+from mgrestore_agents.files.atomic import write_atomically
 from mgrestore_env import Array
 
 AGENT_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7b5ea7")

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from mgrestore_agents.benchmark.bound import episode_bound
 from mgrestore_agents.benchmark.plots.common import AGENT_COLOURS, ALARM, INK, caption, end_hours
 from mgrestore_agents.benchmark.plots.switching import island_colour, timeline
 from mgrestore_agents.benchmark.rollout import Episode
@@ -15,6 +14,7 @@ from mgrestore_agents.benchmark.scores import Result
 from mgrestore_agents.benchmark.standings import printable
 from mgrestore_agents.benchmark.task import Task
 from mgrestore_agents.benchmark.trace import SwitchingTrace, Trace, demand_kw, island_names, trace_of_plan
+from mgrestore_agents.bounds.cache import episode_bound
 from mgrestore_env import OperatingPoint, render
 
 _PLAN = "perfect foresight"

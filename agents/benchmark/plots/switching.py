@@ -16,7 +16,7 @@ from mgrestore_agents.benchmark.plots.common import INK
 from mgrestore_agents.benchmark.scores import Result
 from mgrestore_agents.benchmark.standings import printable
 from mgrestore_agents.benchmark.trace import SwitchingTrace, block_names, island_names, switch_names
-from mgrestore_agents.files import write_atomically
+from mgrestore_agents.files.atomic import write_atomically
 from mgrestore_env import Array, Microgrid
 from mgrestore_env.render import ISLAND_COLOURS
 

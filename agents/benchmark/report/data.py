@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from mgrestore_agents.benchmark.rollout import Episode
-from mgrestore_agents.benchmark.scores import Result, finite
+from mgrestore_agents.benchmark.scores import Result
 from mgrestore_agents.benchmark.standings import Ranking, printable
 from mgrestore_agents.benchmark.trace import Trace, block_names, demand_kw, island_names, switch_names, trace_of_plan
+from mgrestore_agents.files.settings import finite
 from mgrestore_env import Array, Microgrid, Renewable, Turbine, render
 
 # No finer than is shown, since noise in the last digits does not compress.

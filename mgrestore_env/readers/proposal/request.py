@@ -1,21 +1,18 @@
 """What a user tells `mgrestore new`."""
 
-from dataclasses import KW_ONLY, asdict, dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from mgrestore_env.description.checks import MAX_STEPS, positive, whole
 from mgrestore_env.readers.series.power_curve import SPEED_KEYS
+from mgrestore_env.readers.series.series_file import FILE_KEYS
 
 KINDS = ("wind", "solar", "demand")
 ROLES = (*KINDS, "wind_forecast", "solar_forecast")
-_NEED_WEATHER = (
-    *ROLES,
-    *("sheet", "where", "decimal", "time", "time_marks", "timezone", "day_first", "row_hours", "start_date"),
-    *("times_in", "speed_unit", *SPEED_KEYS),
-)
+_NEED_WEATHER = (*ROLES, *(key for key in FILE_KEYS if key != "encoding"), "speed_unit", *SPEED_KEYS)
 
 
-@dataclass
+@dataclass(kw_only=True)
 class FileKeys:
     """The keys that describe one file of series."""
 
@@ -44,7 +41,7 @@ class Files:
 
 
 @dataclass
-class Request:
+class Request(FileKeys):
     """The keys of conf/new.yaml that shape the file."""
 
     network: str
@@ -57,11 +54,6 @@ class Request:
     wind: str | None = None
     solar: str | None = None
     demand: str | None = None
-    timezone: str | None = None
-    day_first: bool | None = None
-    row_hours: float | None = None
-    encoding: str | None = None
-    _: KW_ONLY
     wind_forecast: str | None = None
     solar_forecast: str | None = None
     wind_file: str | None = None
@@ -70,13 +62,6 @@ class Request:
     wind_forecast_file: str | None = None
     solar_forecast_file: str | None = None
     files: Files = field(default_factory=Files)
-    sheet: str | None = None
-    where: Any = None
-    decimal: str | None = None
-    time: Any = None
-    time_marks: str | None = None
-    start_date: str | None = None
-    times_in: str | None = None
     speed_unit: str | None = None
     cut_in_m_s: float | None = None
     rated_m_s: float | None = None

@@ -136,7 +136,7 @@ def _as_one(sources: list[tuple[Generator, Values]]) -> Proposed:
                 total[lower] = total[upper]
                 stated.discard(lower)
     guessed = ["kind"] * any("kind" in item.guessed for item in items) + [key for key in total if key not in stated]
-    origin = ", ".join(item.origin for item in items[:3]) + ", ..." * (len(items) > 3)
+    origin = ", ".join(item.origin for item in items[:3]) + (", ..." if len(items) > 3 else "")
     merged = items[0]._replace(origin=origin, guessed=tuple(guessed))
     return _proposed(merged, _rounded(total, STATED_DIGITS), droop=False)
 

@@ -20,14 +20,18 @@ from mgrestore_env.readers.proposal.request import Request
 from mgrestore_env.readers.proposal.sectionalisers import ProposedSwitches, propose_switches
 from mgrestore_env.readers.proposal.sizing import Proposed, propose_sources
 from mgrestore_env.readers.proposal.weather import ProposedWeather, propose_weather
-from mgrestore_env.readers.proposal.yaml_text import Keys, as_yaml, scalar
+from mgrestore_env.readers.proposal.yaml_text import GUESSED, Keys, as_yaml
 from mgrestore_env.readers.text.entries import Entry
 from mgrestore_env.readers.text.files import BUNDLED, at, locate
 from mgrestore_env.readers.text.yaml_tree import Node
 
 _SECTIONS = {"turbines": ("turbine",), "storage": ("storage",), "renewables": ("wind", "solar")}
 _NOUNS = {"turbine": "a turbine", "storage": "storage", "wind": "wind", "solar": "solar"}
-_CREDIT = "# That weather is NREL's RTS-GMLC. Credit DOE/NREL/ALLIANCE if you publish results that use it."
+_CREDIT = "# That weather is NREL's RTS-GMLC. Credit DOE/NREL/ALLIANCE if you publish results that use it.\n"
+_HEADING = (
+    "# A proposal by `mgrestore new`: edit it to match your equipment, then run `mgrestore check` on it.\n"
+    "# Paths are relative to this file.\n"
+)
 
 
 def propose(request: Request) -> tuple[str, Microgrid, list[str]]:
@@ -35,8 +39,7 @@ def propose(request: Request) -> tuple[str, Microgrid, list[str]]:
     switching = ALL_OWN if request.damage else None
     feeder = read_feeder(request.network, request.island, request.substation, request.encoding, switching)
     out = Path(request.out).expanduser()
-    loaded = [load.bus for load in feeder.network.loads if load.p_kw > 0]
-    if not loaded:
+    if not any(load.p_kw > 0 for load in feeder.network.loads):
         raise MicrogridError(f"{request.network}: the network has no load to restore.")
     weather = propose_weather(request)
     with at(request.network):
@@ -46,15 +49,13 @@ def propose(request: Request) -> tuple[str, Microgrid, list[str]]:
     if request.damage:
         document = _with_damage(document, switches)
 
-    marks = {"limits:": "guessed: usual values" + ", and the nominal frequency" * (feeder.frequency_hz is None)}
-    marks |= dict.fromkeys(("damage:", "cold_load:"), "guessed: every value")
+    guessed_limits = "usual values" if feeder.frequency_hz else "usual values, and the nominal frequency"
+    marks = {"limits": guessed_limits, "damage": "every value", "cold_load": "every value"}
 
     def text_of(keys: Keys) -> str:
-        lines = as_yaml(_with_relative_paths(keys, out), origins, loaded[0])
-        lines = [f"{line}  # {marks[line.strip()]}" if line.strip() in marks else line for line in lines]
-        if not request.paths:
-            lines.append(_CREDIT)
-        return "\n".join(lines) + "\n"
+        remarks: dict[Any, str] = {(name,): f"{GUESSED} {what}" for name, what in marks.items()}
+        remarks |= {(name, at): f"from {origin}" for name in origins for at, origin in enumerate(origins[name])}
+        return _HEADING + as_yaml(_with_relative_paths(keys, out), remarks) + ("" if request.paths else _CREDIT)
 
     if request.overrides:
         parse_microgrid(text_of(document), out, request.overrides)  # so that a fault is laid at its override
@@ -119,7 +120,7 @@ def _remarks(request: Request, feeder: Feeder, weather: ProposedWeather) -> Iter
     if not request.paths:
         yield "The weather is the bundled year of RTS-GMLC wind and solar; weather=FILE uses your own."
     for kind, keys in weather.of_kind.items() if request.paths else ():
-        yield f"{kind.capitalize()}: {', '.join(f'{key} {scalar(value)}' for key, value in keys.items())}."
+        yield f"{kind.capitalize()}: {', '.join(f'{key} {value}' for key, value in keys.items())}."
     if weather.unused:
         yield (
             f"Not used: {listing([repr(name) for name in weather.unused])}. "

@@ -1,14 +1,15 @@
 """A proposed microgrid's keys as commented YAML."""
 
-import json
+import math
 import re
 from collections.abc import Iterator
 from typing import Any
 
+import yaml
+
 Keys = dict[str, Any]
 
 GUESSED = "guessed:"
-SOURCE_SECTIONS = ("turbines", "storage", "renewables")
 _COMMENTS = {
     "substation": "the root of the tree; it supplies nothing once the microgrid is an island",
     "switches": "lines that can be opened, as FROM-TO; `own` is those of the network's file",
@@ -18,6 +19,7 @@ _COMMENTS = {
     "error": "the true time is the estimate times a log-normal factor with this sigma",
     "min_pickup": "the least share of its demand that a live load takes",
     "surge": "that share draws this much more as it comes alive, and earns no more",
+    "loads": "for settings of single loads, add a key such as `buses: {BUS: {priority: 3}}`",
     "scale": "multiplies every load",
     "priority": "reward per kWh served; a list repeats over the loads in bus order",
     "profile": "a column of the weather that multiplies nominal demand",
@@ -40,7 +42,7 @@ _COMMENTS = {
     "times_in": "the zone in which the file's times are written",
     "gaps": "skip keeps episodes clear of gaps in the weather",
     "noise": "output is its column times a random factor within 1 ± noise",
-    "split": "the rows held out for testing",
+    "split": "the rows that are held out",
 }
 
 
@@ -52,69 +54,67 @@ class Guess(str):
 
 def guessed(value: Any, reason: str) -> Guess:
     """The value, marked so that its line says why it was chosen."""
-    guess = Guess(value if isinstance(value, str) else scalar(value))
+    guess = Guess(value if isinstance(value, str) else str(value).removesuffix(".0"))
     guess.reason = reason
     return guess
 
 
-def as_yaml(document: Keys, origins: dict[str, list[str]], loaded_bus: str) -> list[str]:
-    """The file's lines. `origins` says where each source of a section comes from."""
-    lines = [
-        "# A proposal by `mgrestore new`: edit it to match your equipment, then run `mgrestore check` on it.",
-        "# Paths are relative to this file.",
-    ]
-    for name, value in document.items():
-        if name in SOURCE_SECTIONS:
-            lines += _sources(name, value or [], origins[name])
-        elif isinstance(value, dict):
-            lines += ["", f"{name}:", *_pairs(value, "  ")]
-        else:
-            lines += ["", *_pairs({name: value}, "")] if name == "steps" else _pairs({name: value}, "")
-        if name == "loads" and value and not value.get("buses"):
-            lines += ["  # buses:  # settings of single loads", f"  #   {scalar(loaded_bus)}: {{priority: 3}}"]
-    return lines
+class _Dumper(yaml.SafeDumper):
+    def represent_text(self, text: str) -> yaml.Node:
+        """Our reader takes every scalar but null as text, so one that looks like a number needs no quotes."""
+        kind = self.resolve(yaml.ScalarNode, text, (True, False))
+        return self.represent_scalar(self.DEFAULT_SCALAR_TAG if kind.endswith(":null") else kind, str(text))
+
+    def represent_items(self, items: list[Any]) -> yaml.Node:
+        """Only the first source of a section takes a line per key."""
+        on_one_line = not any(isinstance(item, dict) for item in items)
+        node = self.represent_sequence(self.DEFAULT_SEQUENCE_TAG, items, on_one_line)
+        for later in node.value[1:]:
+            later.flow_style = True
+        return node
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
 
 
-def _pairs(keys: Keys, indent: str) -> list[str]:
-    lines = []
-    for key, value in keys.items():
-        if key == "files" and value:
-            lines.append(f"{indent}files:")
-            for name, file in value.items():
-                own = file if isinstance(file, dict) else {"path": file}
-                lines += [f"{indent}  {scalar(name)}:", *_pairs(own, f"{indent}    ")]
-        elif value is not None:
-            pair = f"{indent}{key}: {scalar(value)}"
-            remarks = [_COMMENTS.get(key), f"{GUESSED} {value.reason}" if isinstance(value, Guess) else None]
-            lines.append(f"{pair:<27}  # {'; '.join(filter(None, remarks))}" if any(remarks) else pair)
-    return lines
+_Dumper.add_representer(str, _Dumper.represent_text)
+_Dumper.add_representer(Guess, _Dumper.represent_text)
+_Dumper.add_representer(list, _Dumper.represent_items)
+_Dumper.add_representer(float, lambda dumper, number: dumper.represent_text(str(number).removesuffix(".0")))
+_Dumper.add_multi_representer(float, _Dumper.yaml_representers[float])
 
 
-def _sources(name: str, sources: list[Keys], origins: list[str]) -> Iterator[str]:
-    """The first of each kind is written out, and the others give only what differs from it."""
-    if sources:
-        yield from ("", f"{name}:")
-    firsts: dict[str, Keys] = {}
-    for source, origin in zip(sources, origins or [""] * len(sources), strict=True):
-        kind = str(source.get("kind", name.removesuffix("s"))).strip().lower()
-        comment = "  # from " + "".join(filter(str.isprintable, origin)) if origin else ""
-        if (first := firsts.setdefault(kind, source)) is source:
-            yield f"  - &{kind}{comment}"
-            yield from _pairs(source, "    ")
-        else:
-            own = {key: source.get(key) for key in first | source if key == "bus" or source.get(key) != first.get(key)}
-            yield f"  - {{<<: *{kind}, {scalar(own)[1:]}{comment}"
+def as_yaml(document: Keys, remarks: dict[tuple[str | int, ...], str]) -> str:
+    """The file's text. `remarks` are further comments, each under the keys and positions that lead to its place."""
+    document = _given(document)
+    text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=math.inf)
+    lines = text.splitlines()
+    said: dict[int, list[str]] = {}
+    for place, line, comment in _comments(yaml.compose(text), document, ()):
+        said[line] = [*said.get(line, ()), *filter(None, (remarks.get(place), comment))]
+    for line, comments in said.items():
+        if comments:
+            lines[line] = f"{lines[line]:<27}  # {''.join(filter(str.isprintable, '; '.join(comments)))}"
+    return re.sub(r"(?m)^(?=\w+:( +#|$))", "\n", "\n".join(lines)) + "\n"  # a blank line before each section
 
 
-def scalar(value: Any) -> str:
-    """A value on one line."""
-    if value is None:
-        return "null"
+def _given(value: Any) -> Any:
+    """Without the keys that have no value."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{scalar(key)}: {scalar(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(scalar, value))}]"
-    if isinstance(value, str):
-        plain = re.fullmatch(r"(bundled:)?[\w./][\w./-]*", value) and value.lower() != "null"
-        return value if plain else json.dumps(value, ensure_ascii=False)
-    return str(value).lower().removesuffix(".0")
+        return {key: _given(item) for key, item in value.items() if item is not None and item != []}
+    return [_given(item) for item in value] if isinstance(value, list) else value
+
+
+def _comments(node: Any, value: Any, place: tuple[str | int, ...]) -> Iterator[tuple[Any, int, str | None]]:
+    """Each place that starts a line, that line's number, and a comment on it."""
+    if isinstance(value, list) and not node.flow_style:
+        for number, (child, item) in enumerate(zip(node.value, value, strict=True)):
+            yield (*place, number), child.start_mark.line, None
+            yield from _comments(child, item, (*place, number))
+    elif isinstance(value, dict) and not node.flow_style:
+        for (name, child), (key, item) in zip(node.value, value.items(), strict=True):
+            line = child.end_mark.line if isinstance(child, yaml.ScalarNode) else name.start_mark.line
+            yield (*place, key), line, _COMMENTS.get(key)
+            if isinstance(item, Guess):
+                yield None, line, f"{GUESSED} {item.reason}"
+            yield from _comments(child, item, (*place, key))

@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date, datetime, time
 from typing import Literal, NamedTuple
+
+from dateutil import parser
 
 from mgrestore_env.errors import MicrogridError
 
@@ -16,9 +19,7 @@ MONTH_NAME = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:r?uary|ch|i
 UNREADABLE = "write it like 2024-03-31 14:00, or set `time` to other columns, or to none to take the rows as they come."
 COMMON_YEAR = 2001  # stands in where a file gives none
 _NO_YEAR = 4  # a leap year, until the rows show which one is needed
-_NUMERIC = re.compile(NUMERIC_DATE + r"\.?")
-_YEARLESS = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\.?")
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
+_LAYOUTS = {"day": ("%d %m %Y", "%d %m %y"), "month": ("%m %d %Y", "%m %d %y"), "year": ("%y %m %d",)}
 _WEEKDAY = re.compile(r"(?i)^(mo|tu|we|th|fr|sa|su)[a-z]*\.?,? +(?=\d)")
 
 
@@ -100,33 +101,21 @@ def _reading(texts: list[str], order: Order, stated: bool) -> dict[str, date]:
 
 
 def _day(text: str, order: Order, stated: bool) -> date:
-    if found := _COMPACT.fullmatch(text):
-        return date(*map(int, found.groups()))
-    if found := _NUMERIC.fullmatch(text):
-        first, middle, last = int(found[1]), int(found[3]), int(found[4])
-        if len(found[1]) == 4:
-            return date(first, middle, last)
-        if order == "year":
-            return date(_with_century(first), middle, last)
-        year = last if len(found[4]) == 4 else _with_century(last)
-    elif found := _YEARLESS.fullmatch(text):
-        first, middle, year = int(found[1]), int(found[3]), _NO_YEAR
-    else:
+    if re.search(MONTH_NAME, text, re.IGNORECASE):
         return _with_month_name(text, order)
     # Nobody writes the month first with dots.
-    day_first = order == "day" or (found[2] == "." and not stated)
-    return date(year, middle, first) if day_first else date(year, first, middle)
-
-
-def _with_century(year: int) -> int:
-    return year + (2000 if year < 70 else 1900)
+    if order == "month" and not stated and re.match(r"\d+\.", text):
+        order = "day"
+    numbers = re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1 \2 \3", " ".join(re.split(r"[-/._\\: ]+", text)).strip())
+    if numbers.count(" ") == 1:
+        numbers += f" {_NO_YEAR:04}"
+    for layout in ("%Y %m %d", *_LAYOUTS[order]):
+        with suppress(ValueError):
+            return datetime.strptime(numbers, layout).date()
+    raise ValueError
 
 
 def _with_month_name(text: str, order: Order) -> date:
-    from dateutil import parser
-
-    if not re.search(MONTH_NAME, text, re.IGNORECASE):
-        raise ValueError
     # Two different defaults show which parts the text gives.
     defaults = (datetime(2000, 1, 1), datetime(2004, 3, 2))
     text = text.replace("_", " ")

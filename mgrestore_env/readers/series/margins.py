@@ -153,4 +153,4 @@ def _spans(rows: list[Row]) -> str:
     numbers = sorted(row.number for row in rows)
     if len(numbers) > 2 and numbers[-1] - numbers[0] < 2 * len(numbers):
         return f"rows {numbers[0]} to {numbers[-1]}"
-    return f"row{'s' * (len(numbers) > 1)} {listing(numbers, 4)}"
+    return f"{'rows' if len(numbers) > 1 else 'row'} {listing(numbers, 4)}"

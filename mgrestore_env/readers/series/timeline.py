@@ -144,24 +144,23 @@ def _several_series(table: Table, times: Array) -> str:
     _, first, group, counts = np.unique(times, return_index=True, return_inverse=True, return_counts=True)
     if (counts > 1).sum() <= max(len(counts) / 4, 2):
         return ""
-    choices = []
+    choices: dict[str, list[str]] = {}  # the labels in each column that may tell them apart
     for column, name in enumerate(table.header):
         cells = np.array(table.texts(column), object)
         labels = list(dict.fromkeys(cells))
-        is_word = all(any(map(str.isalpha, label)) for label in labels if label)
-        if (
-            name
-            and not names_time(name)
-            and (cells != cells[first[group]]).any()
-            and (is_word or len(labels) == counts.max())
-        ):
-            choices.append((abs(len(labels) - counts.max()), not is_word, column, labels))
+        differs = name and not names_time(name) and (cells != cells[first[group]]).any()
+        if differs and (_are_words(labels) or len(labels) == counts.max()):
+            choices[name] = labels
     if not choices:
         return (
             "Nearly every time does. Set `time` to all the columns that give it, or to none to take rows as they come."
         )
-    *_, column, labels = min(choices)
+    name = min(choices, key=lambda name: (abs(len(choices[name]) - counts.max()), not _are_words(choices[name])))
     return (
-        f"The table holds several series, told apart by '{table.header[column]}': {listing(labels, 25)}. "
-        f"Choose one with `where`, such as {table.header[column]}={next(filter(None, labels))}."
+        f"The table holds several series, told apart by '{name}': {listing(choices[name], 25)}. "
+        f"Choose one with `where`, such as {name}={next(filter(None, choices[name]))}."
     )
+
+
+def _are_words(labels: list[str]) -> bool:
+    return all(any(map(str.isalpha, label)) for label in labels if label)

@@ -166,8 +166,10 @@ def _with_midnights(times: list[datetime], calendar: Calendar, ends_at_24: bool)
         if closes_the_day and (row + 1 == len(times) or times[row + 1].date() > this.date()):
             times[row] += timedelta(1)
             ends_at_24 |= row + 1 == len(times)
-    first, second = (stamp.replace(tzinfo=None) for stamp in (times[:2] * 2)[:2])
-    return Stamps(times, calendar, "end" if ends_at_24 and (first - (second - first)).time() == time() else None)
+    if not ends_at_24 or len(times) < 2:
+        return Stamps(times, calendar)
+    first, second = (stamp.replace(tzinfo=None) for stamp in times[:2])
+    return Stamps(times, calendar, "end" if (first - (second - first)).time() == time() else None)
 
 
 def _standard(cell: str) -> str:

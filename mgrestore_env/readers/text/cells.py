@@ -48,6 +48,15 @@ class Header(NamedTuple):
     cells: int
 
 
+class _Rank(NamedTuple):
+    """Of two rows, the greater is the header."""
+
+    is_plain: bool  # it fits, and is no comment
+    fits: bool
+    header: Header
+    earliness: int  # minus its position
+
+
 def read_csv(path: Path, expected: Expected, max_rows: int, encoding: str | None, notes: list[str]) -> Sheet:
     """The header is the row with most cells that `expected` accepts."""
     text = read_text(path, MAX_TABLE_MB, encoding, notes)
@@ -71,7 +80,7 @@ def find_header(rows: list[list[str]], expected: Expected) -> tuple[int, Header]
     """
     widths = Counter(_width(row) for row in rows if any(cell[:1].isdigit() for cell in row))
     usual_width = max(widths, key=widths.__getitem__, default=0)
-    ranked: list[tuple[bool, bool, Header, int]] = []
+    ranks = []
     for position, row in enumerate(rows[:HEADER_WITHIN]):
         names = [cell for cell in row if any(map(str.isalpha, cell[:100]))]
         header = Header(sum(bool(expected(name)) for name in names), len(names), len(row))
@@ -79,9 +88,9 @@ def find_header(rows: list[list[str]], expected: Expected) -> tuple[int, Header]
         commented = "".join(row).lstrip().startswith("# ")  # as numpy.savetxt writes a header
         if commented and len(row) != usual_width:
             fits, header = False, header._replace(expected=min(header.expected, 1), names=0)
-        ranked.append((fits and not commented, fits, header, -position))
-    *_, header, negated = max(ranked, default=(False, False, Header(0, 0, 0), 0))
-    return -negated, header
+        ranks.append(_Rank(fits and not commented, fits, header, -position))
+    best = max(ranks, default=_Rank(False, False, Header(0, 0, 0), 0))
+    return -best.earliness, best.header
 
 
 def _width(row: list[str]) -> int:

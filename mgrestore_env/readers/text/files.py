@@ -1,25 +1,20 @@
 """Getting the text of a user's file, and saying where in it a fault lies."""
 
-import codecs
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from mgrestore_env.errors import MicrogridError
 
 FEEDERS = Path(str(import_module("mgrestore_env.feeders").__file__)).parent
 BUNDLED = "bundled:"
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# Bytes that are not UTF-8 are read one by one, which also serves a UTF-8 file that an old editor has touched.
-_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_WINDOWS = ["cp1252", "latin_1"]  # the second has the five bytes that Python's first leaves undefined
 
 
 @contextmanager
@@ -47,13 +42,19 @@ def locate(name: str, folder: Path = Path()) -> Path:
 def read_text(path: Path, max_mb: int, encoding: str | None = None, notes: list[str] | None = None) -> str:
     """A file's text, with plain newlines. `encoding` serves for a file that is not Unicode."""
     with at(path):
-        data = _read_bytes(path, max_mb)
-        text = _unicode(data)
-        if text is None:
-            text = _decode(data, encoding) if encoding else data.decode("utf-8", "surrogateescape").translate(_WINDOWS)
-            if not encoding and notes is not None:
-                notes.append(f"{path.name} is not Unicode, and was read as Windows-1252; `encoding` can change that.")
-        text = text.lstrip("\ufeff").removesuffix("\x1a")
+        # A table of numbers is no language, so no reading is refused or preferred for how it looks.
+        allowed = _UNICODE + ([encoding] if encoding else _WINDOWS)
+        readings = from_bytes(_read_bytes(path, max_mb), threshold=math.inf, cp_isolation=allowed)
+        texts = (reading for reading in readings if "\0" not in str(reading))
+        found = min(texts, key=lambda one: (one.encoding != "utf_8", one.encoding in _UNICODE), default=None)
+        if found is None:
+            raise MicrogridError(
+                f"this is not a text file in Unicode or {encoding or 'Windows-1252':.60}, or it is cut short. "
+                "Save it as UTF-8, or name its `encoding`, such as cp1251."
+            )
+        if found.encoding in _WINDOWS and not encoding and notes is not None:
+            notes.append(f"{path.name} is not Unicode, and was read as Windows-1252; `encoding` can change that.")
+        text = str(found).lstrip("\ufeff").removesuffix("\x1a")
         if not text or text.isspace():
             raise MicrogridError("the file is empty.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
@@ -71,31 +72,3 @@ def _read_bytes(path: Path, max_mb: int) -> bytes:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise MicrogridError("this is a workbook or an archive, not a text file; save it as CSV, or unpack it.")
     return data
-
-
-def _unicode(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return _decode(data, encoding)
-    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
-    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
-    if abs(even - odd) > len(data[:400]) / 4:
-        return _decode(data, "utf-16-be" if even > odd else "utf-16-le")
-    if b"\0" in data:
-        raise MicrogridError("this is not a text file.")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return None
-
-
-def _decode(data: bytes, encoding: str) -> str:
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise MicrogridError(
-            f"line {line} is not {encoding} text. The file is cut short, or in another `encoding`; save it as UTF-8."
-        ) from None
-    except (LookupError, ValueError):
-        raise MicrogridError(f"unknown encoding '{encoding:.60}'; an example is cp1251.") from None

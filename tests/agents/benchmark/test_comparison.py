@@ -10,8 +10,8 @@ from scipy import stats
 
 import mgrestore_env as mg
 from mgrestore_agents import evaluate, run_benchmark
-from mgrestore_agents.benchmark.blocks import start_rows
 from mgrestore_agents.benchmark.outputs import read_results
+from mgrestore_agents.benchmark.weather_blocks import start_rows
 
 SAMPLE = Path(__file__).with_name("results-format-1.json")
 
@@ -146,7 +146,7 @@ def test_results_keep_every_field_of_the_first_format(short, steady):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [('{"format": 2}', "has format 2"), ("[]", "no results"), ('{"fo', "not valid")]
+    ("text", "message"), [('{"format": 2}', "has format 2"), ("[]", "not a results file"), ('{"fo', "damaged")]
 )
 def test_a_newer_or_damaged_results_file_is_refused(tmp_path, text, message):
     (tmp_path / "results.json").write_text(text)

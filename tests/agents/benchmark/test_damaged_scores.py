@@ -9,9 +9,9 @@ import pytest
 
 import mgrestore_env as mg
 from mgrestore_agents import evaluate, run_benchmark
-from mgrestore_agents.benchmark import bound
-from mgrestore_agents.benchmark.bound import bound_value, episode_bound
-from mgrestore_agents.switching import bound as switching
+from mgrestore_agents.bounds import cache as bound
+from mgrestore_agents.bounds import with_switches as switching
+from mgrestore_agents.bounds.cache import bound_value, episode_bound
 from mgrestore_cli.main import main
 
 NAME = "case33-damaged"

@@ -6,7 +6,7 @@ import pytest
 
 import mgrestore_env as mg
 from mgrestore_agents import AgentError, evaluate, make_agent
-from mgrestore_agents.benchmark.bound import episode_bound
+from mgrestore_agents.bounds.cache import episode_bound
 from mgrestore_env.wrappers import Shield
 
 

@@ -8,12 +8,12 @@ from scipy import stats
 
 import mgrestore_env as mg
 from mgrestore_agents import evaluate, make_agent, run_benchmark
-from mgrestore_agents.benchmark.blocks import start_rows
 from mgrestore_agents.benchmark.fit import trained_share
 from mgrestore_agents.benchmark.harness import training_only
 from mgrestore_agents.benchmark.task import make_task
+from mgrestore_agents.benchmark.weather_blocks import start_rows
 from mgrestore_agents.checkpoints import WEIGHTS, Checkpoint
-from mgrestore_agents.origin import Origin, origin_of
+from mgrestore_agents.checkpoints.origin import Origin, origin_of
 
 
 def with_weather(microgrid, **changes):

@@ -5,7 +5,7 @@ import pytest
 
 import mgrestore_env as mg
 from mgrestore_agents import evaluate, run_benchmark
-from mgrestore_agents.benchmark.lineup import lineup
+from mgrestore_agents.benchmark.lineup import lineup, playing_on
 from mgrestore_agents.checkpoints import WEIGHTS
 from mgrestore_agents.training import Checkpoint
 
@@ -19,7 +19,7 @@ def train(tmp_path, monkeypatch):
 
 
 def rows(agents):
-    return {entry.label: [maker.label for maker in entry.makers] for entry in lineup(agents)}
+    return {row[0].label: [entry.name for entry in row] for row in lineup(agents)}
 
 
 def test_checkpoints_that_differ_only_in_seed_are_one_agent(train):
@@ -54,8 +54,8 @@ def test_checkpoints_of_different_levels_or_weathers_are_no_training_seeds_of_on
 def test_each_microgrid_takes_its_own_checkpoints(train, short):
     train("a")
     train("b", identity=short.identity)
-    (entry,) = lineup({"mine": ["a", "b"]})
-    assert [list(entry.makers_on(microgrid)) for microgrid in (mg.load_microgrid("ieee36"), short)] == [["a"], ["b"]]
+    (row,) = lineup({"mine": ["a", "b"]})
+    assert [list(playing_on(microgrid, row)) for microgrid in (mg.load_microgrid("ieee36"), short)] == [["a"], ["b"]]
 
 
 def test_a_checkpoint_scores_as_its_agent_and_a_wrong_one_fails_alone(train):

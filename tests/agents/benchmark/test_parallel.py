@@ -1,21 +1,13 @@
 import os
-from itertools import accumulate
+from functools import partial
 
-import pytest
-
-from mgrestore_agents.benchmark import parallel
+from mgrestore_agents.benchmark.parallel import spread
 
 
-@pytest.mark.parametrize(
-    ("seconds", "here"),
-    [
-        ([0.01] * 8, 8),
-        ([30.0] + [0.2] * 7, 8),  # a slow import, which each worker would pay again
-        ([3.0] * 8, 2),
-    ],
-)
-def test_jobs_move_to_workers_only_when_that_saves_time(monkeypatch, seconds, here):
-    clock = accumulate(step for taken in seconds for step in (0.0, taken))
-    monkeypatch.setattr(parallel, "time", type("Clock", (), {"perf_counter": staticmethod(lambda: next(clock))}))
-    processes = list(parallel.spread([os.getpid] * 8, workers=2, patient=True))
-    assert [process == os.getpid() for process in processes] == [True] * here + [False] * (8 - here)
+def test_one_worker_is_this_process_and_more_are_others():
+    assert set(spread([os.getpid] * 3, 1)) == {os.getpid()}
+    assert os.getpid() not in set(spread([os.getpid] * 3, 2))
+
+
+def test_results_come_in_the_order_of_the_jobs():
+    assert list(spread([partial(pow, 2, power) for power in range(6)], 2)) == [1, 2, 4, 8, 16, 32]

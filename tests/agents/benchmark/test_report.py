@@ -9,7 +9,7 @@ import pytest
 
 import mgrestore_env as mg
 from mgrestore_agents import run_benchmark
-from mgrestore_agents.benchmark.bound import episode_bound
+from mgrestore_agents.bounds.cache import episode_bound
 
 webdriver = pytest.importorskip("selenium.webdriver")
 pytestmark = pytest.mark.skipif(not shutil.which("chromedriver"), reason="needs Chromium and chromedriver on PATH")

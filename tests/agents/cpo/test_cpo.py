@@ -104,7 +104,9 @@ def test_a_killed_run_resumes_to_the_same_weights_and_another_seed_differs(tmp_p
 
 
 def test_a_run_from_before_an_addition_resumes_without_it(tmp_path, monkeypatch):
-    without, old = cpo.Config.former_defaults(), tmp_path / "old"
+    without = {"penalty": 0.5, "margin": 0.15, "pickup_price": 1.0}
+    without |= dict.fromkeys(("stock_margin", "reserve", "weather_range", "droop_margin", "pickup_margin"), 0.0)
+    old = tmp_path / "old"
     whole = trained(tmp_path / "whole", episodes=3, **without)
     kill_in_third_episode(old, monkeypatch, **without)
     stored = yaml.safe_load((old / "config.yaml").read_text())

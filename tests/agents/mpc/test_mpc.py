@@ -6,7 +6,7 @@ import pytest
 
 import mgrestore_env as mg
 from mgrestore_agents import evaluate, make_agent
-from mgrestore_agents.mpc import solver
+from mgrestore_agents.optimisation.cone import solver
 
 PERFECT = {"renewable_factor": 1.0}
 

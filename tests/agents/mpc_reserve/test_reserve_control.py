@@ -6,7 +6,7 @@ import pytest
 
 import mgrestore_env as mg
 from mgrestore_agents import evaluate, make_agent
-from mgrestore_agents.mpc_reserve.program import Program
+from mgrestore_agents.optimisation.programs.quadratic import QuadraticProgram
 
 
 def score(name, episodes, options=None):
@@ -107,7 +107,7 @@ def test_a_failed_solve_is_counted_and_sheds_load(tiny_microgrid, monkeypatch):
     env = mg.MicrogridEnv(tiny_microgrid())
     agent = make_agent("mpc_reserve", env)
     observation, *_ = env.step(agent.act(env.reset(seed=0)[0]))
-    monkeypatch.setattr(Program, "solve", lambda _: None)
+    monkeypatch.setattr(QuadraticProgram, "solve", lambda _: None)
     assert not env.step(agent.act(observation))[4]["violated"]
     assert env.operating_point().pickup == pytest.approx([0.98], abs=1e-3)
     assert agent.diagnostics() == {"solver_failures": 1}

@@ -45,7 +45,8 @@ def test_groups_must_fill_the_batch():
 
 def test_settings_that_are_left_out_follow_the_level():
     grid, config = mg.load_microgrid("ieee36"), Config(gamma=0.97)
-    assert (config.steps, config.group, config.cost_limit) == (9_000_000, 8, 0.4)
+    plain = config.resolved(grid)
+    assert (plain.steps, plain.group, plain.cost_limit) == (9_000_000, 8, 0.4)
     at_level = config.resolved(grid, "balance")
     assert (at_level.gamma, at_level.group, at_level.informed_start) == (0.97, None, None)
     assert at_level.cost_limit == mg.TASKS["mgrestore/ieee36-balance-v0"].cost_limit

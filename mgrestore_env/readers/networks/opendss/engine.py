@@ -62,7 +62,7 @@ class Engine:
 
     def run(self, command: str, words: Iterable[Word] = ()) -> None:
         """`command` and the words' names are this package's own text. Quotes keep each value one value."""
-        text = " ".join([command, *(f"{name}{'=' * bool(name)}{_quoted(value)}" for name, value in words)])
+        text = " ".join([command, *(f"{name}={_quoted(value)}".removeprefix("=") for name, value in words)])
         try:
             self.dss.Text.Command(text)
         except self.dss.DSSException as error:

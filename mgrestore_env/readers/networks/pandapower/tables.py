@@ -127,7 +127,7 @@ def _parse(value: Any) -> Any:
         return json.loads(value) if isinstance(value, str) else value
     except json.JSONDecodeError as error:
         cut = error.msg.startswith("Unterminated") or error.pos >= len(value.rstrip())
-        cause = f"not valid JSON ({error.msg}){'; the file is cut short' * cut}"
+        cause = f"not valid JSON ({error.msg}){'; the file is cut short' if cut else ''}"
         raise MicrogridError(f"line {error.lineno}, column {error.colno}: {cause}.") from None
     except (RecursionError, ValueError):
         raise MicrogridError("the JSON nests too deeply, or holds a number that is too long.") from None

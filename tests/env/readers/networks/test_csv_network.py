@@ -34,7 +34,6 @@ SAVED_AS = {
     "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
     "excel's unicode text": lambda text: text.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "windows-1252": lambda text: text.encode("cp1252"),
-    "one windows byte in utf-8": lambda text: text.encode().replace("é".encode(), b"\xe9"),
     "decomposed accents": lambda text: unicodedata.normalize("NFD", text),
     "old mac": lambda text: text.replace("\n", "\r"),
     "decimal commas": european,

@@ -1,3 +1,5 @@
+import re
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -106,7 +108,9 @@ def test_new_writes_what_a_matpower_case_states_and_marks_the_rest(tmp_path):
     microgrid, guessed = new_with_comments(path)
     assert (microgrid.turbines[-1].p_max_kw, microgrid.turbines[-1].q_max_kvar) == (300, 170)
     assert guessed["mpc.gen row 1"] & {"that it is a turbine", "p_max_kw", "q_max_kvar"} == {"that it is a turbine"}
-    assert "limits:  # guessed: usual values, and the nominal frequency" in path.with_suffix(".yaml").read_text()
+    assert re.search(
+        "limits: +# guessed: usual values, and the nominal frequency", path.with_suffix(".yaml").read_text()
+    )
 
 
 def dickert(networks):

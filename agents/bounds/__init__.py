@@ -1,0 +1,1 @@
+"""The perfect-foresight bounds, their cache, and the values that come with the package."""

@@ -1,0 +1,1 @@
+"""The solvers' wrappers, and each model that an optimiser has of the plant."""

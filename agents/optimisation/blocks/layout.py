@@ -1,0 +1,133 @@
+"""A microgrid as tables over its blocks, and the state and the course that a plan is made for."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from mgrestore_agents.optimisation.programs.linear import Term
+from mgrestore_agents.optimisation.tables import column
+from mgrestore_env import Array, Load, Microgrid, Source
+
+
+class State(NamedTuple):
+    """What a plan starts from, in the units of `Reading`."""
+
+    live: Array
+    cold: Array  # per block: the factor of the next step
+    pickup: Array  # per load
+    turbine_kw: Array
+    fuel: Array
+    storage_kwh: Array
+
+
+class Course(NamedTuple):
+    """The weather and the damage that a plan is made for, one row per period.
+
+    A period of several steps stands for their mean. `weight` is the share of the course's reward that counts.
+    """
+
+    available_kw: Array
+    demand_factor: Array
+    damaged: Array
+    steps: Array  # per period
+    weight: float = 1.0
+
+    @property
+    def apart(self) -> Array:
+        """As a column, the steps from the middle of the last period to the middle of each."""
+        return (self.steps + np.append(1, self.steps[:-1]))[:, None] / 2
+
+    @property
+    def paid(self) -> Array:
+        """As a column, how often each period's reward counts."""
+        return self.weight * self.steps[:, None]
+
+
+class Blocks:
+    """Where loads, sources and switches stand among the blocks.
+
+    A *group* is the loads of one block with one priority and one profile. A model that sees a block as one bus cannot
+    tell them apart.
+    """
+
+    def __init__(self, microgrid: Microgrid) -> None:
+        network = microgrid.network
+        self.microgrid = microgrid
+        self.count = len(network.blocks)
+        self.of_bus = np.array([network.block_index[bus.name] for bus in network.buses])
+        self.of_load = self._blocks_of(network.loads)
+        self.of_source = self._blocks_of(microgrid.sources)
+        self.has_load = np.isin(np.arange(self.count), self.of_load)
+        self.has_droop = np.isin(np.arange(self.count), self._blocks_of([s for s in microgrid.sources if s.droop]))
+
+        ends = [(network.bus_index[line.from_bus], network.bus_index[line.to_bus]) for line in network.lines]
+        self.line_ends = np.array(ends, np.int64).reshape(-1, 2)  # per line, its buses
+        self.switches = np.array(network.switches, np.int64)  # their numbers among the lines
+        self.ends = self.of_bus[self.line_ends[self.switches]]  # per switch, its blocks
+        self.neighbours: list[set[int]] = [set() for _ in range(self.count)]
+        for first, second in self.ends.tolist():
+            if first != second:
+                self.neighbours[first].add(second)
+                self.neighbours[second].add(first)
+
+        groups: dict[tuple[int, float, str | None], int] = {}
+        keys = [(network.block_index[load.bus], load.priority, load.profile) for load in network.loads]
+        self.group_of_load = np.array([groups.setdefault(key, len(groups)) for key in keys])
+        self.of_group = np.array([block for block, _, _ in groups])
+        self.group_priority = np.array([priority for _, priority, _ in groups])
+        self._load_kw = column(network.loads, "p_kw")
+        self.group_kw = np.bincount(self.group_of_load, self._load_kw)
+
+    def group_mean(self, per_load: Array) -> Array:
+        """Each group's mean along the last axis, weighted by nominal demand."""
+        return per_load * self._load_kw @ np.eye(len(self.group_kw))[self.group_of_load] / self.group_kw
+
+    def members(self, block_of_item: Array) -> Array:
+        """The matrix (blocks, items) that is 1 where the item is in the block."""
+        return 1.0 * (np.arange(self.count)[:, None] == block_of_item)
+
+    def total(self, block_of_item: Array, coefficients: Array, variables: Array) -> Term:
+        """The term that adds up each block's items, which lie along the last axis."""
+        sizes = np.bincount(block_of_item, minlength=self.count)
+        is_item = np.arange(sizes.max()) < sizes[:, None]  # smaller blocks are padded with zeros
+        items = np.zeros(is_item.shape, np.int64)
+        items[is_item] = np.argsort(block_of_item, kind="stable")
+        return coefficients[..., items] * is_item, variables[..., items]
+
+    def reach(self, starts: Iterable[int], usable: Array) -> Array:
+        """Which blocks are joined to one of `starts` through `usable` blocks alone."""
+        reached = np.zeros(self.count, bool)
+        waiting = list(starts)
+        while waiting:
+            block = waiting.pop()
+            if usable[block] and not reached[block]:
+                reached[block] = True
+                waiting += self.neighbours[block]
+        return reached
+
+    def reachable(self, damaged: Array) -> Array:
+        """Per period and block, whether a droop source can energise it."""
+        return np.array([self.reach(np.flatnonzero(self.has_droop), ~row) for row in np.asarray(damaged, bool)])
+
+    def spanning(self, switches: Array) -> Array:
+        """For each of these switches, whether it closes without making a loop, if they close in this order."""
+        joined = DisjointSet(range(self.count))
+        return np.array([joined.merge(*ends) for ends in self.ends[switches].tolist()], bool)
+
+    def _blocks_of(self, items: Sequence[Load | Source]) -> Array:
+        return np.array([self.microgrid.network.block_index[item.bus] for item in items], np.int64)
+
+
+def black_start(microgrid: Microgrid) -> State:
+    """The state in which every episode begins."""
+    blocks = len(microgrid.network.blocks)
+    return State(
+        live=np.zeros(blocks, bool),
+        cold=np.ones(blocks),
+        pickup=np.zeros(len(microgrid.network.loads)),
+        turbine_kw=np.zeros(len(microgrid.turbines)),
+        fuel=column(microgrid.turbines, "fuel"),
+        storage_kwh=column(microgrid.storage, "energy_start_kwh"),
+    )

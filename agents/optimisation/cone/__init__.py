@@ -1,0 +1,1 @@
+"""The paper's convex relaxation of a network without switches."""

@@ -1,0 +1,1 @@
+"""Programs that are put together from arrays of variable numbers, and their solvers."""
