@@ -94,5 +94,5 @@ def test_help_and_errors_print_in_an_encoding_without_greek(encoding, monkeypatc
     assert [main([command, "--help"]) for command in COMMANDS] == [0] * len(COMMANDS)
     assert main(["train", "microgrid=电网-γ"]) == 1
     printed = stream.buffer.getvalue().decode(encoding)
-    assert "the Sigma in the Fisher matrix" in printed
-    assert r"\u7535\u7f51-gamma" in printed
+    assert r"the \u03a3 in the Fisher matrix" in printed
+    assert r"\u7535\u7f51-\u03b3" in printed

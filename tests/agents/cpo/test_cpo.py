@@ -113,7 +113,7 @@ def test_a_run_from_before_an_addition_resumes_without_it(tmp_path, monkeypatch)
     for name in without.keys() - {"penalty", "margin"}:
         del stored["agent"][name]
     (old / "config.yaml").write_text(yaml.safe_dump(stored))
-    with pytest.raises(ValueError, match=r"before agent\.reserve existed"):
+    with pytest.raises(ValueError, match=r"holds a run with agent\.reserve=0\.0, not 0\.3"):
         trained(old, episodes=3, reserve=0.3)
     np.testing.assert_equal(trained(old, episodes=3), whole)
 

@@ -60,7 +60,7 @@ def test_a_run_leaves_its_config_curves_checkpoint_and_training_split_scores(tmp
     assert results["split"] == "train"
     assert results["score"] == evaluate(tmp_path / "checkpoint.safetensors", episodes=1, split="train").score
     config = yaml.safe_load((tmp_path / "config.yaml").read_text())
-    assert (config["seed"], config["agent"]) == (3, asdict(TINY.resolved(load_microgrid("ieee36"))))
+    assert (config["seed"], config["agent"]) == (3, asdict(TINY.resolved(mg.load_microgrid("ieee36"))))
     curves = tensorboard_curves(tmp_path)
     assert [step for step, _ in curves["episode_return"]] == [192, 384, 576, 768]
     families = [points[-1][1] for tag, points in curves.items() if tag.startswith("cost_by_family/")]
