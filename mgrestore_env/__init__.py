@@ -14,7 +14,7 @@ from mgrestore_env.description.weather import Weather
 from mgrestore_env.env import MicrogridEnv
 from mgrestore_env.errors import MicrogridError, import_extra, whole_number
 from mgrestore_env.physics.step import BLACKOUT_COST, TOLERANCE
-from mgrestore_env.readers import DAMAGED_MICROGRIDS, MICROGRIDS, load_microgrid, read_network
+from mgrestore_env.readers import DAMAGED_MICROGRIDS, MICROGRIDS, SUITE_MICROGRIDS, load_microgrid, read_network
 from mgrestore_env.simulation.dynamics import Dynamics
 from mgrestore_env.simulation.episodes import EpisodeWeather, episode_weather
 from mgrestore_env.simulation.operating_point import OperatingPoint
@@ -22,7 +22,7 @@ from mgrestore_env.solver.jit import cached_njit
 from mgrestore_env.spaces.codec import Codec, Reading, Setpoints
 from mgrestore_env.spaces.level_layout import CONTROLS
 from mgrestore_env.spaces.ranges import Ranges
-from mgrestore_env.tasks import ENV_ID, TASKS
+from mgrestore_env.tasks import ENV_ID, SUITE, TASKS
 
 __all__ = [
     "BLACKOUT_COST",
@@ -30,6 +30,8 @@ __all__ = [
     "DAMAGED_MICROGRIDS",
     "ENV_ID",
     "MICROGRIDS",
+    "SUITE",
+    "SUITE_MICROGRIDS",
     "TASKS",
     "TOLERANCE",
     "Array",

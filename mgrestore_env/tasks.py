@@ -7,7 +7,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from mgrestore_env.readers import DAMAGED_MICROGRIDS, MICROGRIDS
+from mgrestore_env.readers import DAMAGED_MICROGRIDS, MICROGRIDS, SUITE_MICROGRIDS
 
 ENV_ID = "MicrogridRestoration-v0"
 
@@ -21,12 +21,23 @@ class NamedTask:
     cost_limit: float = 0.05
 
 
+def _task_id(microgrid: str, controls: str) -> str:
+    version = "v1" if microgrid in SUITE_MICROGRIDS else "v0"
+    return f"mgrestore/{microgrid.removesuffix('-v1')}-{controls}-{version}"
+
+
 TASKS: Mapping[str, NamedTask] = MappingProxyType(
     {
-        f"mgrestore/{microgrid}-{controls}-v0": NamedTask(microgrid, controls)
-        for microgrid in (*MICROGRIDS, *DAMAGED_MICROGRIDS)
+        _task_id(microgrid, controls): NamedTask(microgrid, controls)
+        for microgrid in (*MICROGRIDS, *DAMAGED_MICROGRIDS, *SUITE_MICROGRIDS)
         for controls in ("supply", "balance")
     }
+)
+SUITE = (
+    "mgrestore/ieee36-storm-balance-v1",
+    "mgrestore/case85-storm-balance-v1",
+    "mgrestore/case33-damaged-supply-v1",
+    "mgrestore/case136-damaged-supply-v1",
 )
 
 

@@ -10,6 +10,7 @@ import dataclasses
 
 import numpy as np
 
+from mgrestore_agents.weather.rows import unpooled
 from mgrestore_env import Array, Microgrid
 
 ROWS = 500_000
@@ -23,6 +24,7 @@ _STARTS_PER_SCENARIO = 20
 
 def resampled(microgrid: Microgrid, rng: np.random.Generator) -> Microgrid:
     """The microgrid with resampled training weather; or as it is, without recorded errors or with too few."""
+    microgrid = unpooled(microgrid)
     weather = microgrid.weather
     starts = weather.train_starts[np.isin(weather.train_starts + _LEAD, weather.train_starts)]
     erring = (weather.actual[starts] != weather.forecast[starts]).any(axis=0)
@@ -48,7 +50,8 @@ def resampled(microgrid: Microgrid, rng: np.random.Generator) -> Microgrid:
     new_starts = (length * np.arange(len(rows))[:, None] + offsets).ravel()
     series = {name: getattr(weather, name)[rows.ravel()] for name in ("forecast", "demand", "hour")}
     series["actual"] = actual.reshape(rows.size, -1)
-    weather = dataclasses.replace(weather, **series, train_starts=new_starts, test_starts=new_starts[:0])
+    held_out = {"validation_starts": new_starts[:0], "test_starts": new_starts[:0]}
+    weather = dataclasses.replace(weather, **series, **held_out, train_starts=new_starts)
     return dataclasses.replace(microgrid, weather=weather)
 
 

@@ -95,7 +95,7 @@ class Task:
             said.append("Nothing is held out: the test split has the rows of weather that agents train and fit on.")
         if self.split == "test" and self.held_out == "some rows":
             said.append("The test split shares some of its rows of weather with the training split.")
-        starts = weather.train_starts if self.split == "train" else weather.test_starts
+        starts = weather.starts(self.split)
         varied = len(starts) > 1 and (weather.actual.size or weather.demand.size)
         if varied and row_blocks(self.microgrid, self.split).max() + 1 < FEWEST_BLOCKS:
             said.append("The split is too short to resample in blocks, so the intervals describe only its own rows.")

@@ -1,10 +1,9 @@
 """Which episodes share their weather, and so count as one in a confidence interval."""
 
 import numpy as np
-from gymnasium.utils import seeding
 
 from mgrestore_agents.weather.rows import split_rows, stretches
-from mgrestore_env import Array, Microgrid
+from mgrestore_env import Array, Microgrid, episode_weather
 
 BLOCK_HOURS = 7 * 24  # longer than a weather system lasts
 FEWEST_BLOCKS = 5  # a bootstrap over fewer has too few distinct resamples
@@ -12,13 +11,8 @@ _BLOCKS_OF_A_SHORT_SPLIT = 8
 
 
 def start_rows(microgrid: Microgrid, seeds: range, split: str) -> Array:
-    """The row of the weather at which each seed's episode starts, by the environment's own draw."""
-    weather = microgrid.weather
-    starts = weather.train_starts if split == "train" else weather.test_starts
-    draws_per_split = 1 + microgrid.steps * len(microgrid.renewables) * (weather.noise > 0)
-    position = 0 if split == "train" else draws_per_split
-    uniform = np.array([seeding.np_random(seed)[0].random(position + 1)[position] for seed in seeds])
-    return starts[(uniform * len(starts)).astype(np.int64)]
+    """The row of the weather at which each seed's episode starts."""
+    return np.array([episode_weather(microgrid, seed, split).start_row for seed in seeds])
 
 
 def row_blocks(microgrid: Microgrid, split: str) -> Array:

@@ -37,6 +37,7 @@ SHIPPED_SWITCHING = Path(__file__).with_name(f"bounds-switching-v{SWITCHING_VERS
 FIRST_ORDER = "mgrestore first-order 1"
 MANY_LOADS = 200  # beyond this, a short cut that may take two solves is worth trying first
 
+_SERIES = ("available_kw", "demand_factor", "damaged")
 _version = cache(metadata.version)
 _compiled: dict[str, Relaxation] = {}
 _solving = threading.Lock()  # a compiled problem holds one episode at a time
@@ -112,7 +113,7 @@ def _shipped_values() -> dict[EpisodeKey, Solved]:
 
 
 def _checked(microgrid: Microgrid, weather: EpisodeWeather) -> EpisodeWeather:
-    arrays = {name: np.ascontiguousarray(values, np.float64) for name, values in vars(weather).items()}
+    arrays = {name: np.ascontiguousarray(getattr(weather, name), np.float64) for name in _SERIES}
     for name, width in (("available_kw", len(microgrid.renewables)), ("demand_factor", len(microgrid.network.loads))):
         shape = (microgrid.steps, width)
         if arrays[name].shape != shape:

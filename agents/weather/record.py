@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mgrestore_agents.optimisation.tables import selection
-from mgrestore_agents.weather.rows import split_rows
+from mgrestore_agents.weather.rows import split_rows, unpooled
 from mgrestore_env import Array, Microgrid
 
 MEMORY = 2  # earlier observations that a forecast draws on
@@ -64,6 +64,7 @@ class Record:
     """
 
     def __init__(self, microgrid: Microgrid, lookahead: int) -> None:
+        microgrid = unpooled(microgrid)
         weather = microgrid.weather
         rows = np.flatnonzero(split_rows(microgrid, "train"))
         if not len(rows):

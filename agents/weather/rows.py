@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,7 +19,9 @@ def weather_digest(microgrid: Microgrid) -> str:
     """A digest of the weather and its split: what `Microgrid.identity` leaves out."""
     weather, digest = microgrid.weather, hashlib.sha256()
     series = (weather.forecast, weather.actual, weather.demand, weather.hour, weather.persistence, weather.noise)
-    for values in (*series, weather.train_starts, weather.test_starts):
+    # What is empty adds nothing, so that the digests in stored files still hold.
+    optional = [values for values in (weather.validation_starts, *weather.pools) if len(values)]
+    for values in (*series, weather.train_starts, weather.test_starts, *optional):
         digest.update(str(np.shape(values)).encode() + _counts(np.asarray(values)).tobytes())
     return digest.hexdigest()[:16]
 
@@ -27,7 +29,7 @@ def weather_digest(microgrid: Microgrid) -> str:
 def split_rows(microgrid: Microgrid, split: str) -> Array:
     """For each row of the weather, whether an episode of this split can reach it."""
     weather = microgrid.weather
-    starts = weather.train_starts if split == "train" else weather.test_starts
+    starts = weather.starts(split)
     edges = np.zeros(len(weather.hour) + 1, np.int64)
     np.add.at(edges, starts, 1)
     np.add.at(edges, starts + microgrid.steps, -1)
@@ -38,6 +40,30 @@ def stretches(rows: Array) -> list[range]:
     """The unbroken runs of True in a mask."""
     edges = np.flatnonzero(np.diff(rows, prepend=False, append=False))
     return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+
+
+def unpooled(microgrid: Microgrid) -> Microgrid:
+    """For fitting a model: the training weather with one column per renewable, and no other split.
+
+    Each stretch of training rows is repeated once for each site of the largest pool. Every renewable goes through its
+    own pool in a shuffled order, so that the sites meet as they do in episodes.
+    """
+    weather = microgrid.weather
+    if not weather.pools:
+        return microgrid
+    copies, rng = max(map(len, weather.pools)), np.random.default_rng(0)
+    rows, columns = [], []
+    for stretch in stretches(split_rows(microgrid, "train")):
+        turns = np.column_stack([rng.permutation(np.resize(rng.permutation(pool), copies)) for pool in weather.pools])
+        # One more row, which no episode reaches, keeps each copy apart from the next.
+        rows.append(np.tile([*stretch, stretch[-1]], copies))
+        columns.append(turns.repeat(len(stretch) + 1, axis=0))
+    row, column = np.concatenate(rows), np.concatenate(columns)
+    is_start = np.isin(row, weather.train_starts) & (np.diff(row, prepend=-1) != 0)
+    series = {name: getattr(weather, name)[row[:, None], column] for name in ("forecast", "actual")}
+    starts = {"train_starts": np.flatnonzero(is_start), "validation_starts": [], "test_starts": []}
+    plain = replace(weather, **series, **starts, demand=weather.demand[row], hour=weather.hour[row], pools=())
+    return replace(microgrid, weather=plain)
 
 
 @dataclass(frozen=True)

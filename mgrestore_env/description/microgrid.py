@@ -8,7 +8,7 @@ from mgrestore_env.description.damage import ColdLoad, Damage
 from mgrestore_env.description.devices import Renewable, Source, Storage, Turbine
 from mgrestore_env.description.identity import identity_of
 from mgrestore_env.description.network import Network, require_bus
-from mgrestore_env.description.weather import Weather
+from mgrestore_env.description.weather import SPLITS, Weather
 from mgrestore_env.errors import MicrogridError
 
 
@@ -38,7 +38,7 @@ class Microgrid(Description):
     """A network, its sources, its limits and its weather, over an episode of `steps` steps.
 
     Making one checks it, and raises `MicrogridError` if it is wrong. `notes` says what the readers of its files
-    assumed or left out. `damage` and `cold_load` apply only to a network with switches.
+    assumed or left out. `damage`, `cold_load` and `switch_price` apply only to a network with switches.
     """
 
     name: str
@@ -52,6 +52,7 @@ class Microgrid(Description):
     step_hours: float = 1.0
     damage: Damage = field(default=Damage(), repr=False)
     cold_load: ColdLoad = field(default=ColdLoad(), repr=False)
+    switch_price: float = field(default=0.0, repr=False)  # the reward that each opening or closing of a switch costs
     notes: tuple[str, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
@@ -108,16 +109,19 @@ class Microgrid(Description):
             raise MicrogridError("no source has droop; an island needs at least one to set its voltage and frequency.")
 
     def _check_weather(self) -> None:
-        rows, sites = self.weather.forecast.shape
+        rows, sites = len(self.weather.hour), len(self.weather.persistence)
         if sites != len(self.renewables):
             raise MicrogridError(f"weather has columns for {sites} renewables, but there are {len(self.renewables)}.")
-        last = max(self.weather.train_starts.max(initial=-1), self.weather.test_starts.max(initial=-1))
+        last = max(self.weather.starts(split).max(initial=-1) for split in SPLITS)
         if last < 0:
             raise MicrogridError("weather has no row at which an episode may start.")
         if last + self.steps > rows:
             raise MicrogridError(f"weather has {rows} rows, too few for {self.steps} steps from its start at {last}.")
 
     def _check_damage(self) -> None:
+        self._finite("switch_price", low=0)
+        if self.switch_price and not self.has_switches:
+            raise MicrogridError("switch_price applies only to a network with switches, and this one has none.")
         for name, kind in (("damage", Damage), ("cold_load", ColdLoad)):
             self._instance(name, kind)
             if not self.has_switches and getattr(self, name) != kind():

@@ -1,15 +1,16 @@
 """The time series from which episodes are drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from mgrestore_env.arrays import Array
-from mgrestore_env.description.checks import Description
+from mgrestore_env.arrays import Array, empty
+from mgrestore_env.description.checks import Description, whole
 from mgrestore_env.errors import MicrogridError
 
 MAX_DEMAND_FACTOR = 100.0
+SPLITS = ("train", "validation", "test")
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,8 @@ class Weather(Description):
     An episode is `Microgrid.steps` consecutive rows from one of its split's starts. A site's output is `actual` times
     an independent uniform factor in [1 − noise, 1 + noise], capped at the rating. Its forecast k steps ahead is
     `forecast` plus `persistence`**k times the last step's error. Demand is known in advance, as in the paper.
+
+    With `pools`, the columns are sites, and each episode draws one for each renewable from that renewable's pool.
     """
 
     forecast: Array  # (rows, renewables)
@@ -30,6 +33,8 @@ class Weather(Description):
     hour: Array  # (rows,): local hour of day at the start of the step, in [0, 24)
     train_starts: Array  # rows at which a training episode may start
     test_starts: Array
+    validation_starts: Array = field(default_factory=empty)
+    pools: tuple[tuple[int, ...], ...] = ()  # per renewable: the columns that it may get
 
     def __post_init__(self) -> None:
         self._finite("noise", low=0, high=1)
@@ -37,11 +42,28 @@ class Weather(Description):
         if len(set(self.profiles)) < len(self.profiles):
             raise MicrogridError(f"profiles must all differ, not {self.profiles}.")
         (rows,), (sites,) = self._array("hour", 24), self._array("persistence", 1)
+        if self.pools:
+            sites = self._check_pools(sites)
         self._array("forecast", 1, (rows, sites))
         self._array("actual", 1, (rows, sites))
         self._array("demand", MAX_DEMAND_FACTOR, (rows, len(self.profiles)))
-        self._array("train_starts", rows - 1, dtype=np.int64)
-        self._array("test_starts", rows - 1, dtype=np.int64)
+        for split in SPLITS:
+            self._array(f"{split}_starts", rows - 1, dtype=np.int64)
+
+    def starts(self, split: str) -> Array:
+        """The rows at which an episode of this split may start."""
+        if split not in SPLITS:
+            raise ValueError(f"split must be 'train', 'validation' or 'test', not {split!r}.")
+        return getattr(self, f"{split}_starts")
+
+    def _check_pools(self, renewables: int) -> int:
+        """Returns the number of columns that they draw from."""
+        if len(self.pools) != renewables or not all(map(len, self.pools)):
+            raise MicrogridError(f"pools must list one or more columns for each of the {renewables} renewables.")
+        columns = np.shape(self.actual)[-1]
+        checked = [[whole("a column in pools", column, 0, columns - 1) for column in pool] for pool in self.pools]
+        self._set("pools", tuple(map(tuple, checked)))
+        return columns
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickling and copying make arrays writeable.

@@ -28,7 +28,7 @@ PLANT = record(
     "turbines storage pickup_at voltage_at frequency_at voltage_row frequency_row active_row reactive_row pickup_row "
     "blackout_row current_row blocks switches switch_at start_at damaged_at live_at closed_at cold_at",
     "base_kva per_demand voltage_min voltage_max voltage_unit deviation_min deviation_max frequency_unit "
-    "frequency_nominal leeway min_pickup surge cooling",
+    "frequency_nominal leeway min_pickup surge cooling switch_price",
 )
 
 
@@ -172,4 +172,5 @@ def _switching(microgrid: Microgrid) -> dict[str, float]:
         "min_pickup": cold_load.min_pickup,
         "surge": cold_load.min_pickup * cold_load.surge,
         "cooling": math.exp(-microgrid.step_hours / cold_load.decay_hours),
+        "switch_price": microgrid.switch_price,
     }

@@ -62,11 +62,12 @@ def advance_block(model: Model, flow: Solver, inputs: Inputs, outputs: Outputs, 
         row = start + lane
         now = Inputs(inputs.state[row], inputs.action[row], inputs.weather[row])
         state, constraints = outputs.state[row], outputs.constraints[row]
+        switching = 0.0
         if has_switches(flow):
-            _record_topology(model, flow, lane, now, state)
+            switching = _record_topology(model, flow, lane, now, state)
         if has_switches(flow) or not has_failed(flow, lane):
             _judge_network(model, flow, lane, state, constraints)
-            earned = _serve_loads(model, flow, lane, now, state, constraints)
+            earned = _serve_loads(model, flow, lane, now, state, constraints) - switching
             outputs.reward[row] = earned - _run_sources(model, flow, lane, now, state, constraints)
         else:
             _black_out(model, now.state, state, constraints)
@@ -74,14 +75,18 @@ def advance_block(model: Model, flow: Solver, inputs: Inputs, outputs: Outputs, 
 
 
 @kernel
-def _record_topology(model: Model, flow: Solver, lane: int, now: Inputs, state: Array) -> None:
-    plant = model.plant[0]
+def _record_topology(model: Model, flow: Solver, lane: int, now: Inputs, state: Array) -> float:
+    """Returns the price of the switch operations."""
+    plant, operations = model.plant[0], 0
     for block in range(plant.blocks):
         live = is_live(flow, block, lane)
         state[plant.live_at + block] = live
         state[plant.cold_at + block] = now.state[plant.cold_at + block] * plant.cooling if live else 1.0
     for switch in range(plant.switches):
-        state[plant.closed_at + switch] = is_closed(flow, switch)
+        closed = is_closed(flow, switch)
+        operations += closed != (now.state[plant.closed_at + switch] > 0.5)
+        state[plant.closed_at + switch] = closed
+    return plant.switch_price * operations
 
 
 @kernel

@@ -25,7 +25,10 @@ from mgrestore_env.readers.text.yaml_tree import parse_yaml
 
 FORMAT = 1
 FORMAT_WITH_SWITCHES = 2
-_KEYS = "format name network loads steps step_hours limits turbines storage renewables weather damage cold_load"
+_KEYS = (
+    "format name network loads steps step_hours limits turbines storage renewables weather damage cold_load "
+    "switch_price"
+)
 _NETWORK_KEYS = ("island", "substation", "encoding")
 _LOAD_KEYS = ("scale", "priority", "profile", "full_scale", "file")
 _DROOP_HZ, _DROOP_PU = 2.0, 0.05  # of `droop: true`, per p_max_kw and per q_max_kvar
@@ -139,12 +142,13 @@ def _with_loads(network: Network, section: Entry) -> tuple[Network, dict[str, Co
     own = _own_settings(section["buses"], network, {load.bus for load in kept})
     scale, priorities = section["scale"].positive(1.0), [item.number(low=0) for item in section["priority"].items()]
     loads, profiles, absent = [], {}, section["buses"][""]
-    for load, usual in zip(kept, cycle(priorities or [None])):
+    usual_profiles = [item.text() for item in section["profile"].items()]
+    for load, usual, usual_profile in zip(kept, cycle(priorities or [None]), cycle(usual_profiles or [""])):
         entry = own.get(load.bus, absent)
         factor = scale * entry["scale"].positive(1.0)
         priority = entry["priority"].number(load.priority if usual is None else usual, low=0)
         name = None
-        if column := _profile(entry, section, load):
+        if column := _profile(entry, section, load.profile or usual_profile):
             name = column.name if column.full_scale == 1 else f"{column.name}/{column.full_scale!r}"
             name = f"{column.file}:{name}" if column.file else name
             profiles[name] = column
@@ -161,9 +165,9 @@ def _own_settings(buses: Entry, network: Network, loaded: set[str]) -> dict[str,
     return own
 
 
-def _profile(entry: Entry, section: Entry, load: Load) -> Column | None:
-    """A bus's own entry comes first, then loads.csv, then the section."""
-    name = entry["profile"].text(load.profile or section["profile"].text(""))
+def _profile(entry: Entry, section: Entry, usual: str) -> Column | None:
+    """A bus's own entry comes first, then the `usual` one of loads.csv or of the section."""
+    name = entry["profile"].text(usual)
     if name.lower() in ("", "none"):
         return None
     full_scale = entry["full_scale"].positive(section["full_scale"].positive(1.0))

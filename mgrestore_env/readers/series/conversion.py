@@ -4,7 +4,7 @@ import numpy as np
 
 from mgrestore_env.arrays import Array
 from mgrestore_env.description.checks import counted, listing
-from mgrestore_env.description.weather import Weather
+from mgrestore_env.description.weather import SPLITS, Weather
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.series.plan import Column, WeatherPlan
 from mgrestore_env.readers.series.power_curve import M_S_PER_UNIT, MAX_SPEED_M_S, PowerCurve
@@ -16,6 +16,7 @@ MAX_VALUES = 50_000_000  # steps times series
 MAX_PROFILE = 10.0
 OVERSHOOT = 0.02  # of full scale: meters read a little below zero at night, and plants run a little above their rating
 HISTORY_DAYS = 7
+_TRAIN, _VALIDATION, _TEST = range(len(SPLITS))
 
 
 def build_weather(files: dict[str, Series], plan: WeatherPlan, notes: list[str]) -> Weather:
@@ -31,10 +32,10 @@ def build_weather(files: dict[str, Series], plan: WeatherPlan, notes: list[str])
     complete = np.ones(rows, bool)
     for values in series.values():
         complete &= ~np.isnan(values)
-    held_out = _held_out(rows, plan)
+    splits = _splits(rows, plan)
     actual = [series[site.output] for site in plan.sites]
     unforecast = dict.fromkeys(site.output for site in plan.sites if not site.forecast)
-    stand_ins = {column: _stand_in(series[column], held_out, plan) for column in unforecast}
+    stand_ins = {column: _stand_in(series[column], splits, plan) for column in unforecast}
     forecast = [series[site.forecast] if site.forecast else stand_ins[site.output] for site in plan.sites]
     for column, values in stand_ins.items():
         complete &= ~np.isnan(values)
@@ -42,17 +43,19 @@ def build_weather(files: dict[str, Series], plan: WeatherPlan, notes: list[str])
             f"'{column.name}' has no forecast. Its mean at the same time of day over the last {HISTORY_DAYS} days "
             "stands in, so the first day holds no episode."
         )
-    train, test = _starts(place, complete, held_out, plan, bool(stand_ins))
+    starts = _starts(place, complete, splits, plan, bool(stand_ins))
     return Weather(
         forecast=_stacked(forecast, rows, 1.0),
         actual=_stacked(actual, rows, 1.0),
-        persistence=np.array([site.persistence for site in plan.sites]),
+        persistence=np.array([pool.persistence for pool in plan.pools]),
         noise=plan.noise,
         profiles=tuple(plan.profiles),
         demand=_stacked([series[column] for column in plan.profiles.values()], rows, MAX_PROFILE),
         hour=timeline.hours(plan.step_hours),
-        train_starts=train,
-        test_starts=test,
+        train_starts=starts["train"],
+        test_starts=starts["test"],
+        validation_starts=starts.get("validation", np.empty(0)),
+        pools=tuple(tuple(map(plan.sites.index, pool.sites)) for pool in plan.pools if plan.is_pooled),
     )
 
 
@@ -139,26 +142,31 @@ def _describe_gaps(table: Table, timeline: Timeline, grids: dict[Column, Array])
     return f"{counted(len(edges), 'gap')}: {listing(described + [''] * (len(edges) - 5), 5)}" if described else ""
 
 
-def _held_out(rows: int, plan: WeatherPlan) -> Array:
+def _splits(rows: int, plan: WeatherPlan) -> Array:
+    """Each row's place in `SPLITS`."""
     split, row = plan.split, np.arange(rows)
     if split.test_every:
-        block = np.floor(row * plan.step_hours / (24 * split.block_days) + 1e-9)
-        return block % split.test_every == split.test_every - 1
-    return row >= round(rows * (1 - split.test_share))
+        block = 1 + np.floor(row * plan.step_hours / (24 * split.block_days) + 1e-9) % split.test_every
+        is_test, is_validation = block == split.test_every, block == split.validation_block
+    else:
+        is_test = row >= round(rows * (1 - split.test_share))
+        is_validation = row >= round(rows * (1 - split.test_share - split.validation_share))
+    return np.select([is_test, is_validation], [_TEST, _VALIDATION], _TRAIN)
 
 
-def _stand_in(output: Array, held_out: Array, plan: WeatherPlan) -> Array:
+def _stand_in(output: Array, splits: Array, plan: WeatherPlan) -> Array:
     """The mean output at this time of day over the latest days on record; NaN if there are none.
 
     Only rows at least an episode earlier count, so no lookahead can see weather still to come. Training rows draw on
-    training rows alone.
+    training rows alone, and validation rows on no test row.
     """
     day = max(round(24 / plan.step_hours), 1)
     forecast = np.full(len(output), np.nan)
     for phase in range(min(day, len(output))):
         rows = np.arange(phase, len(output), day)
         recorded = rows[~np.isnan(output[rows])]
-        for wanted, known in ((rows[~held_out[rows]], recorded[~held_out[recorded]]), (rows[held_out[rows]], recorded)):
+        for split in (_TRAIN, _VALIDATION, _TEST):
+            wanted, known = rows[splits[rows] == split], recorded[splits[recorded] <= split]
             total = np.append(0, np.cumsum(output[known]))
             last = np.searchsorted(known, wanted - plan.steps, "right")
             first = np.maximum(last - HISTORY_DAYS, 0)
@@ -166,22 +174,25 @@ def _stand_in(output: Array, held_out: Array, plan: WeatherPlan) -> Array:
     return forecast
 
 
-def _starts(place: str, complete: Array, held_out: Array, plan: WeatherPlan, stand_in: bool) -> tuple[Array, Array]:
+def _starts(place: str, complete: Array, splits: Array, plan: WeatherPlan, stand_in: bool) -> dict[str, Array]:
     """An episode lies within its split, and so does the step before it, whose error corrects its first forecast."""
-    start, found = np.arange(len(complete) - plan.steps + 1), []
+    start, found = np.arange(len(complete) - plan.steps + 1), {}
     clear = np.append(0, np.cumsum(complete))
-    for name, member in (("train", ~held_out), ("test", held_out if any(plan.split) else ~held_out)):
+    members = {"train": splits == _TRAIN, "test": splits == (_TEST if any(plan.split) else _TRAIN)}
+    if plan.split.validation_block or plan.split.validation_share:
+        members["validation"] = splits == _VALIDATION
+    for name, member in members.items():
         outside = np.append(0, np.cumsum(~member))
         within = outside[start + plan.steps] == outside[np.maximum(start - 1, 0)]
-        found.append(start[within & (clear[start + plan.steps] - clear[start] == plan.steps)])
-        if not len(found[-1]):
+        found[name] = start[within & (clear[start + plan.steps] - clear[start] == plan.steps)]
+        if not len(found[name]):
             fix = " Give more rows, or set `split` to none to use all rows for both." if any(plan.split) else ""
             history = " Without a column of forecasts, the first day serves only as history." if stand_in else ""
             raise MicrogridError(
                 f"{place}: the {name} split has no {plan.steps} steps in a row without a gap "
                 f"(it has {int((member & complete).sum())} usable steps).{fix}{history}"
             )
-    return found[0], found[1]
+    return found
 
 
 def _stacked(columns: list[Array], rows: int, high: float) -> Array:

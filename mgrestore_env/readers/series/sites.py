@@ -1,32 +1,50 @@
 """The keys of a renewable that name its columns, and how those columns become a share of its rating."""
 
 from mgrestore_env.errors import MicrogridError
-from mgrestore_env.readers.series.plan import Column, Site
+from mgrestore_env.readers.series.plan import Column, Pool, Site
 from mgrestore_env.readers.series.power_curve import M_S_PER_UNIT, SPEED_KEYS, read_curve
 from mgrestore_env.readers.series.quantities import SPEED, names_power, quantity_of, speed_unit_of
 from mgrestore_env.readers.series.timeline import Series
 from mgrestore_env.readers.text.entries import Entry
 
-SITE_KEYS = ("output", "forecast", "full_scale", "persistence", "file", "forecast_file", "speed_unit", *SPEED_KEYS)
+_COLUMN_KEYS = ("output", "forecast", "full_scale", "file", "forecast_file", "speed_unit", *SPEED_KEYS)
+SITE_KEYS = (*_COLUMN_KEYS, "persistence", "pool")
 _SPEED_UNITS = (*M_S_PER_UNIT, "none")
 _HOURLY_PERSISTENCE = {"wind": 0.9, "solar": 0.5}
 
 
-def read_site(entry: Entry, step_hours: float) -> Site:
+def read_pool(renewable: Entry, step_hours: float) -> Pool:
     """The columns as the entry names them, before their files are read."""
-    kind, full_scale = entry["kind"].choice(("wind", "solar")), entry["full_scale"].positive(1.0)
-    file = entry["file"].text("")
+    kind, members = renewable["kind"].choice(("wind", "solar")), _members(renewable)
+    usual = _HOURLY_PERSISTENCE[kind] ** step_hours if any(member["output"] for member in members) else 0.0
+    return Pool([_site(member, kind) for member in members], renewable["persistence"].number(usual, 0, 1))
+
+
+def with_curves(pool: Pool, renewable: Entry, series: dict[str, Series], notes: list[str]) -> Pool:
+    """The pool with a power curve on each of its columns that holds wind speeds."""
+    members = zip(pool.sites, _members(renewable), strict=True)
+    return pool._replace(sites=[_curved(site, member, series, notes) for site, member in members])
+
+
+def _members(renewable: Entry) -> list[Entry]:
+    """A renewable names the columns of its one site, or lists several sites under `pool`."""
+    members = [member.only(_COLUMN_KEYS) for member in renewable["pool"].items()]
+    if members and (own := next((key for key in _COLUMN_KEYS if renewable[key]), None)):
+        raise renewable[own].error("with a `pool`, give this key for each of its sites.")
+    return members or [renewable]
+
+
+def _site(entry: Entry, kind: str) -> Site:
+    full_scale, file = entry["full_scale"].positive(1.0), entry["file"].text("")
     output = Column(entry["output"].text(), full_scale, file) if entry["output"] else None
     forecast_file = entry["forecast_file"].text(file)
     forecast = Column(entry["forecast"].text(), full_scale, forecast_file) if entry["forecast"] else None
-    usual = _HOURLY_PERSISTENCE[kind] ** step_hours if output else 0.0
     if not (output := output or forecast):
         raise entry.error("a renewable needs `output`, `forecast` or both, each naming a column of the weather.")
-    return Site(kind, output, forecast, entry["persistence"].number(usual, 0, 1))
+    return Site(kind, output, forecast)
 
 
-def with_curves(site: Site, entry: Entry, series: dict[str, Series], notes: list[str]) -> Site:
-    """The site with a power curve on each of its columns that holds wind speeds."""
+def _curved(site: Site, entry: Entry, series: dict[str, Series], notes: list[str]) -> Site:
     stated = entry["speed_unit"].text("") or None
     with entry.blamed():
         units = speed_units([column for column in (site.output, site.forecast) if column], site.kind, stated, series)

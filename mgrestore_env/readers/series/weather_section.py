@@ -10,7 +10,7 @@ from mgrestore_env.readers.series.conversion import build_weather, constant_weat
 from mgrestore_env.readers.series.daylight import sun_at_night
 from mgrestore_env.readers.series.plan import Column, Split, WeatherPlan
 from mgrestore_env.readers.series.series_file import FILE_KEYS, SeriesFile, series_file
-from mgrestore_env.readers.series.sites import read_site, with_curves
+from mgrestore_env.readers.series.sites import read_pool, with_curves
 from mgrestore_env.readers.series.timeline import MAX_ROWS, Series
 from mgrestore_env.readers.text.entries import Entry
 from mgrestore_env.readers.text.table import header_key
@@ -21,13 +21,13 @@ SECTION_KEYS = ("path", "files", *FILE_KEYS, "gaps", "noise", "split")
 def read_weather(file: Entry, profiles: dict[str, Column], steps: int, step_hours: float, notes: list[str]) -> Weather:
     """The series that the file's renewables and loads name."""
     entries = file["renewables"].items()
-    sites = [read_site(entry, step_hours) for entry in entries]
-    if not (file["weather"] or sites or profiles):
+    pools = [read_pool(entry, step_hours) for entry in entries]
+    if not (file["weather"] or pools or profiles):
         return constant_weather(steps, step_hours)
     section, files = weather_files(file["weather"], step_hours)
     skip_gaps = section["gaps"].choice(("refuse", "skip"), "refuse") == "skip"
     noise = section["noise"].number(0.0, 0, 1)
-    plan = WeatherPlan(sites, profiles, steps, step_hours, _split(section["split"]), noise, skip_gaps)
+    plan = WeatherPlan(pools, profiles, steps, step_hours, _split(section["split"]), noise, skip_gaps)
     for column in plan.columns:
         if column.file and column.file not in files:
             hint = suggestion(column.file, filter(None, files)) if any(files) else ""
@@ -37,9 +37,10 @@ def read_weather(file: Entry, profiles: dict[str, Column], steps: int, step_hour
     in_use = [files[name] for name in files if any(column.file == name for column in plan.columns)]
     in_use = in_use or list(files.values())[:1]
     series = aligned(in_use, {source.name: _read(source, plan, notes) for source in in_use}, notes)
-    sites = [with_curves(site, entry, series, notes) for site, entry in zip(sites, entries, strict=True)]
-    weather = build_weather(series, replace(plan, sites=sites), notes)
-    solar = dict.fromkeys(site.output for site in sites if site.kind == "solar")
+    pools = [with_curves(pool, entry, series, notes) for pool, entry in zip(pools, entries, strict=True)]
+    plan = replace(plan, pools=pools)
+    weather = build_weather(series, plan, notes)
+    solar = dict.fromkeys(site.output for site in plan.sites if site.kind == "solar")
     notes += filter(None, (sun_at_night(column, series, step_hours) for column in solar))
     return weather
 
@@ -77,8 +78,15 @@ def _split(entry: Entry) -> Split:
         if entry.text().lower() != "none":
             raise entry.error("expected none, {test_share: 0.25} or {block_days: 7, test_every: 4}.")
         return Split()
-    if not entry.only(Split._fields)["test_share"]:
-        return Split(entry["block_days"].positive(), entry["test_every"].whole(None, 2, MAX_ROWS))
-    if entry["block_days"] or entry["test_every"]:
-        raise entry.error("give either test_share, or block_days with test_every.")
-    return Split(test_share=entry["test_share"].number(None, 0, 1))
+    entry.only(Split._fields)
+    if not (entry["test_share"] or entry["validation_share"]):
+        every = entry["test_every"].whole(None, 2, MAX_ROWS)
+        validation = entry["validation_block"].whole(None, 1, every - 1) if entry["validation_block"] else 0
+        return Split(entry["block_days"].positive(), every, validation_block=validation)
+    if entry["block_days"] or entry["test_every"] or entry["validation_block"]:
+        raise entry.error(
+            "give either test_share, or block_days with test_every. "
+            "validation_share goes with the first, and validation_block with the second."
+        )
+    test_share = entry["test_share"].number(None, 0, 1)
+    return Split(test_share=test_share, validation_share=entry["validation_share"].number(0.0, 0, 1 - test_share))
