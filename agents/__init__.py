@@ -9,6 +9,17 @@ from mgrestore_agents.benchmark.scores import Result
 from mgrestore_agents.benchmark.standings import Benchmark
 from mgrestore_agents.protocol import Agent, AgentError
 from mgrestore_agents.registry import AGENTS, make_agent
+from mgrestore_agents.suite import run_suite
 from mgrestore_env import __version__ as __version__
 
-__all__ = ["AGENTS", "Agent", "AgentError", "Benchmark", "Result", "evaluate", "make_agent", "run_benchmark"]
+__all__ = [
+    "AGENTS",
+    "Agent",
+    "AgentError",
+    "Benchmark",
+    "Result",
+    "evaluate",
+    "make_agent",
+    "run_benchmark",
+    "run_suite",
+]

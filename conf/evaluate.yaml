@@ -8,10 +8,12 @@ overrides: {}            # changes to the microgrid file's keys, as in +override
 transfer: false          # let weights act on a changed microgrid that has the same spaces
 agent_args: {}           # +agent_args.gamma=0.9 calls a factory as make(env, gamma=0.9)
 wrappers: null           # [module:function,...]: Gymnasium wrappers that your agent acts through, innermost first
-episodes: null           # by default the microgrid's standard test: 300, or 100 with switches
+episodes: null           # by default 300; 100 on validation, and on microgrids with switches but the suite's
 seed: 0                  # episode i is reset(seed=seed + i)
-split: test              # tune and choose on train
+split: null              # train, validation or test; by default test, and in a sweep validation where there is one
 renewable_factor: null   # renewables deliver exactly this multiple of their forecast; 1 is a perfect forecast
+forecast_error: null     # forecasts are this many times as far from the truth; the weather stays the same
+noise: 0.0               # the standard deviation of a noise on every observation
 damage: null             # with switches, fixes the damage: 'damage={5:3,30:12}' gives two buses' hours until repair
 lookahead: null          # steps of forecast in the observation; by default the checkpoint's, or else 5
 workers: null            # processes; by default one per core for the optimisers and the bounds, and else one

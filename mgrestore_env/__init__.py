@@ -15,6 +15,7 @@ from mgrestore_env.env import MicrogridEnv
 from mgrestore_env.errors import MicrogridError, import_extra, whole_number
 from mgrestore_env.physics.step import BLACKOUT_COST, TOLERANCE
 from mgrestore_env.readers import DAMAGED_MICROGRIDS, MICROGRIDS, SUITE_MICROGRIDS, load_microgrid, read_network
+from mgrestore_env.simulation.budget import StepBudget
 from mgrestore_env.simulation.dynamics import Dynamics
 from mgrestore_env.simulation.episodes import EpisodeWeather, episode_weather
 from mgrestore_env.simulation.operating_point import OperatingPoint
@@ -55,6 +56,7 @@ __all__ = [
     "Renewable",
     "Setpoints",
     "Source",
+    "StepBudget",
     "Storage",
     "Turbine",
     "Weather",

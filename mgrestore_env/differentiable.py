@@ -10,6 +10,7 @@ from gymnasium.utils import seeding
 from mgrestore_env.env_base import MicrogridBase, MicrogridLike
 from mgrestore_env.errors import import_extra, whole_number
 from mgrestore_env.physics.layout import OBSERVATION_BOUND
+from mgrestore_env.simulation.budget import spend
 from mgrestore_env.simulation.dynamics import Dynamics
 from mgrestore_env.simulation.simulator import Simulator
 from mgrestore_env.spaces.codec import checked_action
@@ -94,6 +95,7 @@ class DifferentiableEnv(MicrogridBase):
             raise ResetNeeded("No episode is running; call reset() first.")
         actions = torch.as_tensor(actions)
         checked_action(actions.detach().numpy(), (self.num_envs, *self.codec.action_space.shape))
+        spend(self.num_envs, self.split)
         weather, outlook = map(torch.from_numpy, self._simulator.pass_time())
         self._state, reward, constraints = differentiable_step(
             self._dynamics, self._state, actions.clamp(-1, 1), weather

@@ -8,6 +8,7 @@ import numpy as np
 
 from mgrestore_env.arrays import Array
 from mgrestore_env.env_base import RENDER_MODES, MicrogridBase, MicrogridLike
+from mgrestore_env.simulation.budget import spend
 from mgrestore_env.simulation.level_simulator import new_simulator
 from mgrestore_env.simulation.operating_point import OperatingPoint
 from mgrestore_env.spaces.codec import checked_action
@@ -128,12 +129,12 @@ class MicrogridEnv(MicrogridBase, gym.Env[Array, Array]):
     |---------------|-------------------------------------------------------------------------------------------|
     | `microgrid`   | a name in `MICROGRIDS` or `DAMAGED_MICROGRIDS`, a path or a `Microgrid`                   |
     | `lookahead`   | steps of forecast in the observation                                                      |
-    | `split`       | `"train"` or `"test"` weather                                                             |
+    | `split`       | `"train"`, `"validation"` or `"test"` weather                                             |
     | `render_mode` | `"rgb_array"` or `"ansi"`: a one-line diagram                                             |
     | `controls`    | the level: `"supply"`, `"balance"` or `"setpoints"` (the default)                         |
     | `cost`        | `"excess"` (the default), or `"count"`: 1 on a violating step and 0 otherwise             |
     | `overrides`   | changes to the microgrid's file, such as `{"steps": 48, "turbines.fuel": 500}`            |
-    | `options`     | `renewable_factor` and `damage` for every episode, as `reset` takes them for one          |
+    | `options`     | `renewable_factor`, `forecast_error` and `damage` for every episode                       |
     """
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 2}  # noqa: RUF012
@@ -173,7 +174,9 @@ class MicrogridEnv(MicrogridBase, gym.Env[Array, Array]):
         """Apply one step's action."""
         if not self._steps_left:
             raise gym.error.ResetNeeded("No episode is running; call reset() first.")
-        observation, constraints, verdict = self._simulator.step(checked_action(action, self._action_shape))
+        action = checked_action(action, self._action_shape)
+        spend(1, self.split)
+        observation, constraints, verdict = self._simulator.step(action)
         self._steps_left -= 1
         (reward,), (cost,), (violated,), (blackout,) = verdict.tolist()
         cost = np.float64(violated if self._counts else cost)

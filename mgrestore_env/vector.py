@@ -13,6 +13,7 @@ from mgrestore_env.arrays import Array
 from mgrestore_env.env import MicrogridEnv
 from mgrestore_env.env_base import MicrogridBase, MicrogridLike
 from mgrestore_env.errors import whole_number
+from mgrestore_env.simulation.budget import spend
 from mgrestore_env.simulation.level_simulator import new_simulator
 from mgrestore_env.simulation.operating_point import OperatingPoint
 from mgrestore_env.simulation.options import Options
@@ -93,6 +94,7 @@ class MicrogridVectorEnv(MicrogridBase, VectorEnv[Array, Array, Array]):
         if not self._started.all() or (self.autoreset_mode == AutoresetMode.DISABLED and over.any()):
             raise gym.error.ResetNeeded("Some environments have no running episode; call reset() first.")
         actions = checked_action(actions, (self.num_envs, *self.codec.action_space.shape))
+        spend(self.num_envs - int(np.count_nonzero(over)), self.split)
         observation, constraints, verdict = self._simulator.step(actions)
         if self._counts:
             verdict[COST] = verdict[VIOLATED]

@@ -1,4 +1,4 @@
-"""Compare agents on the same test episodes. The folder `out` gets report.html, results.json and tables.
+"""Compare agents on the same episodes. The folder `out` gets report.html, results.json and tables.
 
     mgrestore benchmark agents=[mpc,apg,my_pkg.policies:make] microgrid=[ieee36,ieee36-storm]
 
@@ -36,6 +36,7 @@ class Config(scoring.ScoringConfig):
     """The keys of conf/benchmark.yaml."""
 
     agents: Any
+    drawn_episodes: int
 
 
 def run(config: Config) -> int:
@@ -67,9 +68,8 @@ def job(config: Config) -> list[dict[str, Any]]:
 def _benchmark(config: Config, progress: bool = False) -> Benchmark:
     agents = None if config.agents is None else _as_names(config.agents)
     with without_score_warnings():
-        return run_benchmark(
-            agents, out=config.out, overwrite=config.overwrite, progress=progress, **scoring.arguments(config)
-        )
+        output = {"out": config.out, "overwrite": config.overwrite, "drawn_episodes": config.drawn_episodes}
+        return run_benchmark(agents, progress=progress, **scoring.arguments(config) | output)
 
 
 def entries_of(config: Config) -> list[Entry]:

@@ -1,6 +1,6 @@
 """Validate a microgrid, summarise it, find the share of its load that can be restored, and draw it.
 
-The share is that of the perfect-foresight plan, on episodes of the training split. The exit status is 1 if the file is
+The share is that of the perfect-foresight plan, on episodes of `split`. The exit status is 1 if the file is
 wrong, or if no controller could keep its limits. Notes say what was assumed, such as how far the balanced equivalent
 of an OpenDSS (.dss) circuit lies from it.
 
@@ -28,6 +28,7 @@ class Config:
 
     microgrid: str
     episodes: int
+    split: str
     out: str
     overwrite: bool
     overrides: dict[str, Any] = field(default_factory=dict)
@@ -40,6 +41,7 @@ class Config:
 def run(config: Config) -> None:
     """The quick results come first, since the bounds of a large network take a while."""
     microgrid = load_microgrid(config.microgrid, config.overrides)
+    microgrid.weather.starts(config.split)
     picture = Path(config.out, "network.png").expanduser()
     with claimed(config.out, [picture.name], config.overwrite):
         print("\n".join(summary(microgrid)))
@@ -48,7 +50,7 @@ def run(config: Config) -> None:
         _draw(microgrid, picture)
     print(_row("Diagram", str(picture)), flush=True)
     if config.episodes:
-        _report_restorable(microgrid, config.episodes)
+        _report_restorable(microgrid, config.episodes, config.split)
 
 
 def summary(microgrid: Microgrid) -> Iterator[str]:
@@ -65,7 +67,8 @@ def summary(microgrid: Microgrid) -> Iterator[str]:
         kw, forming = sum(source.p_max_kw for source in sources), sum(bool(source.droop) for source in sources)
         text = f"{len(sources):,}, with {kw:,.1f} kW" + (f"; {forming} with droop" if forming else "")
         yield _row(name.capitalize(), text if sources else "none")
-    starts = f"{len(weather.train_starts):,} training and {len(weather.test_starts):,} test starts"
+    validation = f", {len(weather.validation_starts):,} validation" if len(weather.validation_starts) else ""
+    starts = f"{len(weather.train_starts):,} training{validation} and {len(weather.test_starts):,} test starts"
     yield _row("Weather", f"{counted(len(weather.hour), 'step')}; {starts}")
 
 
@@ -104,18 +107,19 @@ def _draw(microgrid: Microgrid, path: Path) -> None:
     write_atomically(path, image.getvalue())
 
 
-def _report_restorable(microgrid: Microgrid, episodes: int) -> None:
+def _report_restorable(microgrid: Microgrid, episodes: int, split: str) -> None:
     nominal_kw = [load.p_kw for load in microgrid.network.loads]
     served, demanded, impossible = [], [], 0
     for seed in tqdm(range(episodes), "Bounds", leave=False, disable=None):
-        weather = episode_weather(microgrid, seed, "train")
+        weather = episode_weather(microgrid, seed, split)
         demand_kw = weather.demand_factor * nominal_kw
         pickup = _best_pickup(microgrid, weather)
         served.append(0.0 if pickup is None else float((pickup * demand_kw).sum()))
         demanded.append(float(demand_kw.sum()))
         impossible += pickup is None
     shares = [kw / demand for kw, demand in zip(served, demanded, strict=True) if demand] or [0.0]
-    spread = f"{min(shares):.1%} to {max(shares):.1%} over {counted(episodes, 'training episode')}"
+    kind = "training" if split == "train" else split
+    spread = f"{min(shares):.1%} to {max(shares):.1%} over {counted(episodes, f'{kind} episode')}"
     caveat = ", an estimate without losses or voltage" if microgrid.has_switches else ""
     print(_row("Restorable", f"{sum(served) / (sum(demanded) or 1):.1%} of the demanded energy ({spread}){caveat}"))
     if impossible:

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from mgrestore_agents import Benchmark, Result, make_agent, run_benchmark
-from mgrestore_agents.benchmark.comparison import save_with_plans
+from mgrestore_agents.benchmark.comparison import DRAWN_EPISODES, save_with_plans
 from mgrestore_agents.benchmark.outputs import BENCHMARK_FILES, REPORT
 from mgrestore_agents.files.out_folder import claimed
 from mgrestore_env import MICROGRIDS, MicrogridEnv, OperatingPoint
@@ -56,7 +56,7 @@ def _demo(config: Config, folder: Path) -> int:
         print(f"{rankings[-1]}\n", flush=True)
     benchmark = Benchmark(rankings)
     *intact, damaged = rankings
-    save_with_plans(benchmark, folder, config.workers, progress=True)
+    save_with_plans(benchmark, folder, DRAWN_EPISODES, config.workers, progress=True)
     if rows := [(ranking.results, _midway(ranking.results[0])) for ranking in intact if ranking.results]:
         plots.save_figure(plots.demo_figure(rows), folder / PICTURE)
         print(f"Picture:   {Path(config.out, PICTURE)}")

@@ -30,7 +30,6 @@ class Config(scoring.ScoringConfig):
     checkpoint: str | None
     microgrid: str | None
     controls: str | None
-    split: str
 
 
 def register(overrides: Sequence[str]) -> None:
@@ -65,7 +64,7 @@ def job(config: Config) -> list[dict[str, Any]]:
 
 def _evaluate(config: Config, progress: bool = False) -> Result:
     with claimed(config.out, EVALUATION_FILES, config.overwrite) as folder, without_score_warnings():
-        result = evaluate(_agent(config), split=config.split, progress=progress, **scoring.arguments(config))
+        result = evaluate(_agent(config), progress=progress, **scoring.arguments(config))
         save_evaluation(result.to_dict() | {"checkpoint": config.checkpoint}, result, folder)
     return result
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from mgrestore_agents.benchmark.standings import aligned
 from mgrestore_agents.checkpoints import WEIGHTS
+from mgrestore_agents.checkpoints.recorded import BUNDLED
 from mgrestore_agents.registry import AGENTS, LEARNERS
 from mgrestore_agents.training.learners import levels_of
 from mgrestore_env import DAMAGED_MICROGRIDS, MICROGRIDS, TASKS, Codec, load_microgrid
@@ -35,7 +36,7 @@ def run(config: Config) -> None:
 
 def _microgrids() -> list[list[str]]:
     rows = [["microgrid=", "buses", "loads", "turbines", "batteries", "renewables", "switches", "steps"]]
-    for name in (*MICROGRIDS, *DAMAGED_MICROGRIDS):
+    for name in BUNDLED:
         grid = load_microgrid(name)
         network = grid.network
         parts = (network.buses, network.loads, grid.turbines, grid.storage, grid.renewables, network.switches)
@@ -66,7 +67,7 @@ def _shipped(agent: str, controls: str) -> str:
     bundled = (*MICROGRIDS, *DAMAGED_MICROGRIDS)
     names = [name for name in bundled if (WEIGHTS / f"{agent}-{name}{level}.safetensors").exists()]
     if len(names) == len(bundled):
-        return "all microgrids"
+        return "all but the -v1 microgrids"
     if set(MICROGRIDS) <= set(names):
-        names = ["all without switches", *names[len(MICROGRIDS) :]]
+        names = ["all without switches but the -v1", *names[len(MICROGRIDS) :]]
     return ", ".join(names) or "none"

@@ -14,6 +14,7 @@ from importlib.metadata import version
 COMMANDS = {
     "demo": "run the shipped agents and draw a restoration",
     "list": "show the microgrids, tasks and agents",
+    "suite": "train and score algorithms under the standard protocol",
     "evaluate": "score one agent against the perfect-foresight bound",
     "benchmark": "compare agents, yours included, in one report",
     "train": "train an agent, or sweep its settings with -m",
@@ -60,9 +61,11 @@ def _dispatch(arguments: argparse.Namespace) -> int | None:
         print(settings.manual(name, overrides))
     elif arguments.cfg:
         print(settings.as_yaml(name, overrides), end="")
+    elif arguments.multirun and name == "suite":
+        return settings.command(name).launch(overrides)
     elif arguments.multirun:
         if name not in SWEEPING:
-            raise ValueError(f"--multirun works with {', '.join(SWEEPING)}.")
+            raise ValueError(f"--multirun works with {', '.join(SWEEPING)} and suite.")
         return import_module("mgrestore_cli.sweep").sweep(name, overrides)
     else:
         status = settings.command(name).run(settings.load(name, overrides))

@@ -11,13 +11,13 @@ from mgrestore_agents.benchmark.entry import Entry
 from mgrestore_agents.benchmark.lineup import is_list
 from mgrestore_agents.benchmark.outputs import RESULTS
 from mgrestore_agents.benchmark.sb3.files import usual_normalisers
-from mgrestore_agents.benchmark.task import Task, make_task
+from mgrestore_agents.benchmark.task import Task, make_task, tuning_split
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE, trained_task
 from mgrestore_agents.user_code.fingerprint import Fingerprint, forget, is_recorded
 from mgrestore_agents.user_code.loading import module_name
 from mgrestore_env import __version__
 
-_NOT_DECIDING = ("out", "overwrite", "workers")
+_NOT_DECIDING = ("out", "overwrite", "workers", "drawn_episodes")
 
 
 @dataclass
@@ -32,7 +32,10 @@ class ScoringConfig:
     wrappers: Any
     episodes: int | None
     seed: int
+    split: str | None
     renewable_factor: float | None
+    forecast_error: float | None
+    noise: float
     damage: Any
     lookahead: int | None
     workers: int | None
@@ -43,17 +46,23 @@ class ScoringConfig:
 def arguments(config: ScoringConfig) -> dict[str, Any]:
     """Those keys as `evaluate` and `run_benchmark` take them, without the output's."""
     keys = {name: getattr(config, name) for name in ScoringConfig.__annotations__ if name not in ("out", "overwrite")}
-    options = {name: keys.pop(name) for name in ("renewable_factor", "damage")}
-    return keys | {"options": options}
+    options = {name: keys.pop(name) for name in ("renewable_factor", "forecast_error", "damage")}
+    return keys | {"options": options, "split": config.split or "test"}
 
 
 def tasks_of(config: Any, entries: Sequence[Entry]) -> list[Task]:
     """The episodes that would be played on each microgrid."""
     checkpoints = {entry.name: entry.stored for entry in entries if entry.stored}
     microgrids, overrides, lookahead = trained_task(checkpoints, config.microgrid, config.overrides, config.lookahead)
-    episodes = (config.episodes, config.seed, None, getattr(config, "split", "test"))
+    episodes = (config.episodes, config.seed, None, config.split or "test")
     microgrids = microgrids if is_list(microgrids) else [microgrids]
     return [make_task(microgrid, *episodes, lookahead, None, overrides) for microgrid in microgrids]
+
+
+def for_a_sweep(config: Any, entries: Sequence[Entry]) -> Any:
+    """A sweep serves to choose, so unless a split is named it plays the validation split, where there is one."""
+    splits = {tuning_split(task.microgrid, "test") for task in tasks_of(config, entries)}
+    return replace(config, split=config.split or (splits.pop() if len(splits) == 1 else "test"))
 
 
 def refuse_overlap(tasks: Sequence[Task]) -> None:
@@ -90,12 +99,13 @@ def is_reusable(config: Any, entries: Sequence[Entry]) -> bool:
     if config.overwrite or not is_recorded(out):
         return False
     advice = "Add overwrite=true to score every run again, or choose another out=."
-    _fingerprint(config, entries).check(out, advice)
+    _fingerprint(for_a_sweep(config, entries), entries).check(out, advice)
     return True
 
 
 def score_anew(config: Any, entries: Sequence[Entry], score: Callable[[Any], object]) -> None:
     """Score one run of a sweep, and record what its results come from."""
+    config = for_a_sweep(config, entries)
     out, fingerprint = Path(config.out), _fingerprint(config, entries)
     if (out / RESULTS).exists() and not is_recorded(out):
         print(f"Scoring {out} again, since it does not record what its results came from.", flush=True)

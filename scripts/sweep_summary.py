@@ -12,9 +12,9 @@ from mgrestore_cli.sweep_rows import Row, figure_text, varying
 SCORES = ("safe_score", "survival_score", "score", "task_cost", "keeps_limit", "cost", "clean_episodes")
 
 # Rows that differ in one of these met other episodes, so they are not ranked against each other.
-_TASK_KEYS = ("microgrid", "overrides", "split", "episodes", "renewable_factor", "damage")
+_TASK_KEYS = ("microgrid", "overrides", "split", "episodes", "renewable_factor", "forecast_error", "noise", "damage")
 _NEGATIVE = re.compile(r"-\d+(\.\d+)?(e[+-]?\d+)?")
-_SPLITS = {"train": "training split", "test": "test split"}
+SPLITS = {"train": "training split", "validation": "validation split", "test": "test split"}
 
 
 def summarise(out: Path, rows: Sequence[Row], notes: Sequence[str], task_keys: Collection[str] = ()) -> None:
@@ -39,7 +39,7 @@ def _title(rows: Sequence[Row]) -> str:
     """It says what all rows have in common, so that no column has to."""
     shared = {key: max(row.labels[key] for row in rows) for key in rows[0].labels if key not in varying(rows)}
     split = shared.pop("split", None)
-    place = f" on the {_SPLITS.get(split, split)}" if split else ""
+    place = f" on the {SPLITS.get(split, split)}" if split else ""
     settings = ", ".join(f"{key}={value}" for key, value in shared.items() if value)
     return f"Scores{place}: {settings}." if settings else f"Scores{place}."
 

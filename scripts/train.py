@@ -43,6 +43,7 @@ class Config:
     controls: str | None
     seed: int
     lookahead: int
+    split: str | None
     score_episodes: int
     threads: int
     workers: int | None
@@ -85,7 +86,7 @@ def run(config: Config) -> None:
         print(NO_BOUND)
     elif "safe_score" in results:
         scores = ", ".join(f"{name} {results[name]:.3f}" for name in _SHOWN if name in results)
-        print(f"On {results['episodes']} episodes of the training split: {scores}.")
+        print(f"On {results['episodes']} episodes of the {sweep_summary.SPLITS[results['split']]}: {scores}.")
     if results.get("keeps_limit") is not None:
         verdict = "keeps" if results["keeps_limit"] else "breaks"
         print(f"The task's cost is {results['task_cost']:.3f}, which {verdict} its limit of {results['cost_limit']:g}.")
@@ -127,12 +128,12 @@ def _row(job: Job) -> Row:
     labels = job.choices | {key: value for key, value in shared.items() if key not in job.choices}
     figures = {name: results.get(name) for name in sweep_summary.SCORES}
     figures["seconds"] = results.get("training", {}).get("seconds")
-    return Row(job.out.name, labels | {"split": "train"}, figures, bool(job.error))
+    return Row(job.out.name, labels | {"split": results.get("split", "")}, figures, bool(job.error))
 
 
 def _setup(config: Config) -> Setup:
     name, own = learner_keys.chosen_learner(config.agent)
-    return prepare(name, own, config.microgrid, config.overrides, config.controls, config.lookahead)
+    return prepare(name, own, config.microgrid, config.overrides, config.controls, config.lookahead, config.split)
 
 
 def _evaluate_command(agent: str, config: Config) -> str:

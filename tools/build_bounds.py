@@ -9,6 +9,7 @@ that are no longer standard are dropped.
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
+from itertools import product
 from pathlib import Path
 
 from tqdm import tqdm
@@ -20,15 +21,20 @@ from mgrestore_agents.bounds.shipped import Solved, episode_key, read_table, wri
 # The split, the options of `reset`, and the number of episodes from seed 0.
 STANDARD = (("train", None, 40), ("test", None, 300), ("test", {"renewable_factor": 0.7}, 100))
 STANDARD_DAMAGED = (("test", None, 100), ("train", None, 40))
+STANDARD_OF_THE_SUITE = (("validation", None, 100), ("test", None, 300))
 
 Episode = tuple[mg.Microgrid, mg.EpisodeWeather]
 
 
 def standard_episodes(damaged: bool = False) -> Iterator[Episode]:
     """Those of the bundled microgrids without switches, or of those with. Some have the same weather."""
-    microgrids = [mg.load_microgrid(name) for name in (mg.DAMAGED_MICROGRIDS if damaged else mg.MICROGRIDS)]
-    for split, options, count in STANDARD_DAMAGED if damaged else STANDARD:
-        for microgrid in microgrids:
+    for names, standard in (
+        (mg.MICROGRIDS, STANDARD),
+        (mg.DAMAGED_MICROGRIDS, STANDARD_DAMAGED),
+        (mg.SUITE_MICROGRIDS, STANDARD_OF_THE_SUITE),
+    ):
+        microgrids = [microgrid for microgrid in map(mg.load_microgrid, names) if microgrid.has_switches == damaged]
+        for (split, options, count), microgrid in product(standard, microgrids):
             for seed in range(count):
                 yield microgrid, mg.episode_weather(microgrid, seed, split, options)
 

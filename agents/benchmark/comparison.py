@@ -18,9 +18,9 @@ from mgrestore_agents.benchmark.task import Task, make_task
 from mgrestore_agents.checkpoints import trained_task
 from mgrestore_agents.files.out_folder import claimed
 from mgrestore_agents.protocol import AgentError
+from mgrestore_env import whole_number
 
-# The report holds each agent's voltages and pickups for as many episodes as fit in this many values.
-_TRACED_VALUES = 4_000_000
+DRAWN_EPISODES = 5  # each needs its perfect-foresight plan, which takes far longer to solve than an episode to play
 
 
 def run_benchmark(
@@ -40,11 +40,15 @@ def run_benchmark(
     wrappers: Sequence[Wrap | str] | Mapping[str, Sequence[Wrap | str]] = (),
     agent_args: Mapping[str, Any] | None = None,
     transfer: bool = False,
+    split: str = "test",
+    noise: float = 0.0,
+    drawn_episodes: int = DRAWN_EPISODES,
 ) -> Benchmark:
-    """Score agents on the same test episodes of one microgrid or named task, or a list of them.
+    """Score agents on the same episodes of one microgrid or named task, or a list of them.
 
-    By default each microgrid gets its standard test: 300 episodes, or 100 if it has switches. Where `microgrid` or
-    `lookahead` is left out, it is the one that the checkpoints were trained on, or else ieee36 and 5.
+    By default each microgrid gets its standard test of 300 episodes. The validation split has 100, and so has a
+    microgrid with switches that is not the suite's. Where `microgrid` or `lookahead` is left out, it is the one that
+    the checkpoints were trained on, or else ieee36 and 5. `noise` is a standard deviation, added to every observation.
 
     `agents` is a list, or a dict from your own names, of: built-in names; checkpoints, Stable-Baselines3 .zip files or
     patterns of them; factories, as "module:factory" or as functions of `env`; and agents, models or functions of
@@ -58,14 +62,14 @@ def run_benchmark(
     from the environment beneath. Your factories are called as `make(env, **agent_args)`.
 
     An agent that fails is listed in `failures`, and the others are kept. The folder `out`, if given, gets the results
-    and report.html.
+    and report.html, which shows the first `drawn_episodes` hour by hour.
     """
     rows = [] if agents is None else lineup(agents)
     checkpoints = {entry.name: entry.stored for row in rows for entry in row if entry.stored}
     microgrid, overrides, lookahead = trained_task(checkpoints, microgrid, overrides, lookahead)
     levels: Any = controls if is_list(controls) and controls else [controls]
     tasks = [
-        make_task(one, episodes, seed, options, "test", lookahead, level, overrides)
+        make_task(one, episodes, seed, options, split, lookahead, level, overrides, noise)
         for one in (microgrid if is_list(microgrid) else [microgrid])
         for level in levels
     ]
@@ -73,21 +77,22 @@ def run_benchmark(
     lineups = [rows or lineup(default_agents(group[0].microgrid)) for group in groups]
     lineups = [equipped(one, wrappers, agent_args, transfer) for one in lineups]
     check_workers(workers)
+    drawn = whole_number("drawn_episodes", drawn_episodes, 1)
     with nullcontext() if out is None else claimed(out, BENCHMARK_FILES, overwrite) as folder:
         # A bound that cannot be solved should stop the run before any agent has played.
         bounds = [run_bounds(group[0], workers, progress) for group in groups]
-        rankings = [_rank(*parts, workers, progress) for parts in zip(lineups, groups, bounds, strict=True)]
+        rankings = [_rank(*parts, drawn, workers, progress) for parts in zip(lineups, groups, bounds, strict=True)]
         benchmark = Benchmark(rankings)
         if folder is not None:
-            save_with_plans(benchmark, folder, workers, progress)
+            save_with_plans(benchmark, folder, drawn, workers, progress)
     return benchmark
 
 
-def save_with_plans(benchmark: Benchmark, folder: Path, workers: int | None, progress: bool) -> None:
+def save_with_plans(benchmark: Benchmark, folder: Path, drawn: int, workers: int | None, progress: bool) -> None:
     """Write the files, once the plans that the report draws have been solved in parallel."""
     for ranking in benchmark.rankings:
         if ranking.results and not ranking.task.microgrid.has_switches:
-            solve_missing(ranking.task, _traced(ranking.task), workers, progress, with_plans=True)
+            solve_missing(ranking.task, ranking.task.seeds[:drawn], workers, progress, with_plans=True)
     save_benchmark(benchmark, folder)
 
 
@@ -107,13 +112,15 @@ def _by_microgrid(tasks: list[Task]) -> list[list[Task]]:
     return list(groups.values())
 
 
-def _rank(rows: list[Row], tasks: list[Task], bounds: list[LazyBound], workers: int | None, progress: bool) -> Ranking:
+def _rank(
+    rows: list[Row], tasks: list[Task], bounds: list[LazyBound], drawn: int, workers: int | None, progress: bool
+) -> Ranking:
     played = [at_level for row in rows for at_level in _at_levels(row, tasks)]
     results, failures = [], []
     for (unlabelled, task), label in zip(played, distinct([row[0].label for row, _ in played]), strict=True):
         row = changed(unlabelled, label=label)
         try:
-            results.append(result_of(row[0], task, bounds, run_row(row, task, _traced(task), workers, progress)))
+            results.append(result_of(row[0], task, bounds, run_row(row, task, task.seeds[:drawn], workers, progress)))
         except AgentError as error:
             failures.append(Failure(label, task.microgrid.name, str(error)[:2000]))
     results = [replace(result, rivals=tuple(one.description() for one in results)) for result in results]
@@ -129,9 +136,3 @@ def _at_levels(row: Row, tasks: list[Task]) -> Iterator[tuple[Row, Task]]:
     for task in tasks:
         label = replace(entry, controls=task.controls).suffixed(entry.label.removesuffix("+shield"))
         yield changed(row, label=label) if len(tasks) > 1 else row, task
-
-
-def _traced(task: Task) -> range:
-    network = task.microgrid.network
-    values = task.microgrid.steps * (len(network.buses) + len(network.loads))
-    return task.seeds[: max(1, _TRACED_VALUES // values)]

@@ -33,10 +33,11 @@ def evaluate(
     wrappers: Sequence[Wrap | str] = (),
     agent_args: Mapping[str, Any] | None = None,
     transfer: bool = False,
+    noise: float = 0.0,
 ) -> Result:
     """Score an agent against the perfect-foresight bound. Episode i is `reset(seed=seed + i, options=options)`.
 
-    By default it plays the microgrid's standard test: 300 episodes, or 100 if the microgrid has switches.
+    By default it plays the microgrid's standard test, as `run_benchmark` does.
     `agent` is anything that `run_benchmark` takes for one agent, and the arguments of the same name mean the same.
     One that is already made plays in this process; any other in up to `workers` processes. With `shield`, or a name
     that ends in "+shield", it acts through `mgrestore_env.wrappers.Shield`.
@@ -46,7 +47,7 @@ def evaluate(
     row = [] if agent is None else single_row(agent)
     checkpoints = {entry.name: entry.stored for entry in row if entry.stored}
     microgrid, overrides, lookahead = trained_task(checkpoints, microgrid, overrides, lookahead)
-    task = make_task(microgrid, episodes, seed, options, split, lookahead, controls, overrides)
+    task = make_task(microgrid, episodes, seed, options, split, lookahead, controls, overrides, noise)
     row = row or single_row(default_agents(task.microgrid)[0])
     if shield and not row[0].shield:
         row = changed(row, label=f"{row[0].label}+shield", shield=True)

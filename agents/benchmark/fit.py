@@ -91,14 +91,17 @@ def trained_share(origin: Origin | None, task: Task) -> float | None:
 
 
 def weather_doubts(origin: Origin | None, share: float | None, task: Task) -> Iterator[str]:
-    """What a test score must say of the weather that the agent learned from, unless the task says it of all."""
-    if origin is None or task.split != "test" or task.held_out == "nothing":
+    """What a held-out score must say of the weather that the agent learned from, unless the task says it of all."""
+    if origin is None or task.split == "train" or task.held_out == "nothing":
         return
     if share is None:
         yield "Its checkpoint does not record the weather that it was trained on, which may include these episodes'."
     elif share > 0:
         count = len(task.seeds)
-        yield f"This is no test score: it was trained on the weather of {round(share * count)} of the {count} episodes."
+        yield (
+            f"This is no {task.split} score: it was trained on the weather of {round(share * count)} of the {count} "
+            "episodes."
+        )
 
 
 def transfer_note(origin: Origin | None, task: Task) -> Iterator[str]:

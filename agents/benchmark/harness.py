@@ -12,7 +12,7 @@ from mgrestore_agents.benchmark.task import Task
 from mgrestore_agents.user_code.loading import working_in
 from mgrestore_agents.weather.rows import split_rows
 from mgrestore_env import ENV_ID, Array, Microgrid, MicrogridEnv
-from mgrestore_env.wrappers import Shield
+from mgrestore_env.wrappers import ObservationNoise, Shield
 
 Wrap = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
 
@@ -28,11 +28,13 @@ class Recorder(gym.Wrapper[Array, Array, Array, Array]):
         self.rewards: list[float] = []
         self.constraints: list[Array] = []
         self.observations: list[Array] = []  # at the level `setpoints`, and only of a traced episode
+        self.closed: list[Array] = []  # each switch's state after each step
+        self._switches = task.codec().plain.observation_layout.get("closed")
 
     def begin(self, seed: int, traced: bool) -> None:
         """Every reset from now on starts the episode of this seed, until that has been played."""
         self._seed, self._traced = seed, traced
-        self.rewards, self.constraints, self.observations = [], [], []
+        self.rewards, self.constraints, self.observations, self.closed = [], [], [], []
 
     @property
     def recording(self) -> bool:
@@ -56,6 +58,8 @@ class Recorder(gym.Wrapper[Array, Array, Array, Array]):
             self.constraints.append(info["constraints"].copy())
             if self._traced:
                 self.observations.append(self._base.full_observation())  # type: ignore[attr-defined]
+            if self._switches:
+                self.closed.append(self._base.full_observation()[self._switches])  # type: ignore[attr-defined]
             if terminated:
                 self._seed = None
         return observation, reward, terminated, truncated, info
@@ -63,7 +67,7 @@ class Recorder(gym.Wrapper[Array, Array, Array, Array]):
 
 @dataclass(frozen=True, eq=False)
 class Harness:
-    """A task, and what stands between it and the agent: first the shield, if any, then the user's wrappers in order."""
+    """A task, and what stands between it and the agent: any noise, then any shield, then the user's wrappers."""
 
     task: Task
     entry: Entry
@@ -71,7 +75,9 @@ class Harness:
     def scored_env(self) -> tuple[gym.Env[Any, Any], Recorder]:
         """What the agent acts on, and the recorder beneath it."""
         task = self.task
-        env = MicrogridEnv(task.microgrid, task.lookahead, task.split, controls=task.controls, cost=task.cost)
+        env: Any = MicrogridEnv(task.microgrid, task.lookahead, task.split, controls=task.controls, cost=task.cost)
+        if task.noise:
+            env = ObservationNoise(env, task.noise)
         recorder = Recorder(Shield(env) if self.entry.shield else env, task)
         return self._wrapped(recorder), recorder
 

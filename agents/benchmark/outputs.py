@@ -79,5 +79,6 @@ def _rows(result: Result) -> Iterator[dict[str, Any]]:
                 **dict(zip(families, episode.family_cost.sum(axis=0).tolist(), strict=True)),
                 "controls": result.controls,
                 "survival_return": episode.survival_return,
+                "switch_operations": episode.switch_operations,
                 **{f"agent_{name}": value for name, value in episode.diagnostics.items()},
             }

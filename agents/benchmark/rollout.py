@@ -41,6 +41,7 @@ class Episode:
     broken: Array  # (steps, constraint families): whether any of the family's values exceeds the tolerance
     diagnostics: dict[str, float]
     trace: Trace | None = field(repr=False)
+    switch_operations: int = 0  # openings and closings
 
     @property
     def violating_steps(self) -> int:
@@ -161,4 +162,5 @@ def _episode(recorder: Recorder, task: Task, seed: int, act_ms: float, diagnosti
         broken=broken,
         diagnostics=diagnostics,
         trace=trace_of(codec, task.weather(seed), observations, constraints) if len(observations) else None,
+        switch_operations=int(np.count_nonzero(np.diff(recorder.closed, axis=0, prepend=0))),  # all start open
     )

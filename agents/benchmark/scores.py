@@ -32,6 +32,7 @@ _PER_EPISODE: dict[str, Callable[[Episode], float]] = {
     "violations": lambda episode: episode.violating_steps,
     "violating_steps": lambda episode: episode.violating_steps / len(episode.broken),
     "clean_episodes": lambda episode: not episode.violating_steps,
+    "switch_operations": lambda episode: episode.switch_operations,
     "act_ms": lambda episode: episode.act_ms,
 }
 
@@ -62,6 +63,7 @@ class Result:
     agent_args: dict[str, Any] = field(default_factory=dict, repr=False)
     wrappers: tuple[str, ...] = field(default=(), repr=False)  # their names
     violations: float = math.nan  # violating steps, mean per episode
+    switch_operations: float = 0.0  # openings and closings, mean per episode
     training_runs: tuple[Training, ...] = field(default=(), repr=False)  # one per seed, where it is recorded
     rivals: tuple[dict[str, Any], ...] = field(default=(), repr=False)  # the `description` of each row beside it
 
@@ -109,6 +111,7 @@ class Result:
             **describe_task(task),
             **{name: getattr(self, name) for name in FIELDS},
             "violations": self.violations,
+            "switch_operations": self.switch_operations,
             "task_cost": self.task_cost,
             "cost_limit": task.cost_limit,
             "keeps_limit": self.keeps_limit,
@@ -163,6 +166,7 @@ def describe_task(task: Task) -> dict[str, Any]:
         "episodes": len(task.seeds),
         "seed": task.seeds.start,
         "options": as_json(task.options),
+        "noise": task.noise,
         "lookahead": task.lookahead,
     }
 

@@ -177,6 +177,7 @@ def _cells(result: Result) -> dict[str, str]:
         "cost": printed(result.cost),
         "violating_steps": f"{result.violating_steps:.1%}",
         "clean_episodes": f"{result.clean_episodes:.1%}",
+        **({"switch_operations": f"{result.switch_operations:.1f}"} if result.task.microgrid.has_switches else {}),
         "act_ms": printed(result.act_ms),
     }
 

@@ -1,9 +1,11 @@
 """The episodes on which agents are scored, and what is held out of them."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from mgrestore_agents.bounds.cache import bound_caveats, bound_solver
 from mgrestore_agents.files.settings import as_json, dotted
 from mgrestore_agents.weather.rows import split_rows, weather_digest
 from mgrestore_env import (
+    SUITE_MICROGRIDS,
     TASKS,
     Array,
     Codec,
@@ -37,6 +40,7 @@ class Task:
     cost: str = "excess"  # what `info["cost"]` holds for a user's code
     cost_limit: float | None = None  # a named task's, in violating steps per episode
     overrides: dict[str, Any] = field(default_factory=dict)  # already applied to `microgrid`
+    noise: float = 0.0  # the standard deviation that is added to every observation
 
     def __str__(self) -> str:
         count, shared = len(self.seeds), self.split == "test" and self.held_out == "nothing"
@@ -44,6 +48,7 @@ class Task:
         parts = [f"{self.microgrid.name}: {count:,} {kind if count == 1 else kind + 's'} from seed {self.seeds.start}"]
         parts += ["nothing held out"] if shared else []
         parts += [f"{key}={_option_text(value)}" for key, value in self.options.items()]
+        parts += [f"noise={self.noise:g}"] if self.noise else []
         parts += [f"{key}={value}" for key, value in self.overrides.items()]
         return ", ".join(parts)
 
@@ -102,9 +107,15 @@ class Task:
         return tuple(said)
 
 
-def standard_episodes(microgrid: Microgrid) -> int:
-    """How many episodes the microgrid's standard test has. With switches, each bound takes seconds to solve."""
-    return 100 if microgrid.has_switches else 300
+def standard_episodes(microgrid: Microgrid, split: str = "test") -> int:
+    """How many episodes are played by default. With switches a bound takes seconds, unless it ships with the suite."""
+    is_slow = microgrid.has_switches and microgrid.name not in SUITE_MICROGRIDS
+    return 100 if is_slow or split == "validation" else 300
+
+
+def tuning_split(microgrid: Microgrid, otherwise: str) -> str:
+    """The validation split, where there is one."""
+    return "validation" if len(microgrid.weather.validation_starts) else otherwise
 
 
 def named_level(microgrid: Any, controls: str | None) -> str | None:
@@ -126,13 +137,16 @@ def make_task(
     lookahead: int,
     controls: str | None = None,
     overrides: Mapping[str, Any] | None = None,
+    noise: float = 0.0,
 ) -> Task:
     """A checked task, so that a wrong argument is never blamed on an agent. `microgrid` may be a named task's id."""
     first = whole_number("seed", seed, 0)
     named, level = _named_task(microgrid), named_level(microgrid, controls)
     loaded = load_microgrid(named.microgrid if named else microgrid, overrides)
-    count = standard_episodes(loaded) if episodes is None else whole_number("episodes", episodes, 1)
+    count = standard_episodes(loaded, split) if episodes is None else whole_number("episodes", episodes, 1)
     episode_weather(loaded, first, split, options)
+    if isinstance(noise, bool) or not isinstance(noise, Real) or not 0 <= float(noise) < math.inf:
+        raise ValueError(f"noise must be a finite number of at least 0, not {noise!r:.80}.")
     codec = Codec(loaded, lookahead, "setpoints" if level is None else level)
     return Task(
         microgrid=loaded,
@@ -144,6 +158,7 @@ def make_task(
         cost="count" if named else "excess",
         cost_limit=named.cost_limit if named else None,
         overrides=as_json(dotted(overrides or {})),
+        noise=float(noise),
     )
 
 

@@ -9,7 +9,12 @@ import yaml
 
 
 def read_stored(
-    path: Path, what: str, newest: int, parse: Callable[[bytes], Any] = json.loads, **kinds: type
+    path: Path,
+    what: str,
+    newest: int,
+    parse: Callable[[bytes], Any] = json.loads,
+    advice: str = "Move it away, or choose another out=.",
+    **kinds: type,
 ) -> dict[str, Any]:
     """The file's content. Raises a ValueError unless it is `what`, known by having values of these `kinds`."""
     try:
@@ -20,5 +25,5 @@ def read_stored(
     if is_versioned and content["format"] > newest:
         raise ValueError(f"{path} has format {content['format']}, but this mgrestore reads up to {newest}; upgrade it.")
     if not is_versioned or not all(isinstance(content.get(key), kind) for key, kind in kinds.items()):
-        raise ValueError(f"{path} is damaged, or is not {what}. Move it away, or choose another out=.")
+        raise ValueError(f"{path} is damaged, or is not {what}. {advice}")
     return content

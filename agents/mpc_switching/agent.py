@@ -9,7 +9,7 @@ from mgrestore_agents.mpc_switching.schedule import Plan, Schedule
 from mgrestore_agents.optimisation.correction.dispatcher import Dispatcher
 from mgrestore_agents.optimisation.correction.settling import Decision
 from mgrestore_agents.optimisation.correction.step import Known
-from mgrestore_agents.optimisation.tables import checked_reading
+from mgrestore_agents.optimisation.tables import with_whole_states
 from mgrestore_agents.weather.lookout import Lookout
 from mgrestore_agents.weather.outlook import RISKS
 from mgrestore_agents.weather.trust import Trust
@@ -47,7 +47,8 @@ class SwitchingMpc:
     def act(self, observation: Array) -> Array:
         """The action for this observation."""
         plant = self._plant
-        now = checked_reading(self.codec, observation)
+        observation = with_whole_states(self.codec, observation)
+        now = self.codec.decode_observation(observation)
         if now.step == 0:
             self.reset()
         if self._last is not None:

@@ -4,6 +4,7 @@ Where an area has many blocks and too few droop sources to be cut again, neighbo
 """
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
@@ -104,6 +105,8 @@ def _area(microgrid: Microgrid, part: Array, kept_closed: list[int]) -> Microgri
     )
     loads = tuple(load for load in network.loads if load.bus in inside)
     sites = np.array([site.bus in inside for site in microgrid.renewables], bool)
+    pools = tuple(compress(weather.pools, sites))
+    columns = slice(None) if pools else np.flatnonzero(sites)
     return replace(
         microgrid,
         network=Network(buses, lines, loads, network.substation if network.substation in inside else buses[0].name),
@@ -112,8 +115,9 @@ def _area(microgrid: Microgrid, part: Array, kept_closed: list[int]) -> Microgri
         renewables=tuple(site for site in microgrid.renewables if site.bus in inside),
         weather=replace(
             weather,
-            forecast=weather.forecast[:, sites],
-            actual=weather.actual[:, sites],
+            forecast=weather.forecast[:, columns],
+            actual=weather.actual[:, columns],
             persistence=weather.persistence[sites],
+            pools=pools,
         ),
     )

@@ -56,6 +56,18 @@ def checked_reading(codec: Codec, observation: Array) -> Reading:
     return reading
 
 
+def with_whole_states(codec: Codec, observation: Array) -> Array:
+    """The observation of a microgrid with switches, with any noise taken off the entries that are states."""
+    checked_reading(codec, observation)
+    layout, whole = codec.observation_layout, np.array(observation)
+    for name in ("live", "closed"):
+        whole[layout[name]] = whole[layout[name]] > 0.5
+    # A damaged block shows at least one step of repair, and is never live.
+    repair = whole[layout["repair"]]
+    repair[(repair < 0.5 / codec.microgrid.steps) | (whole[layout["live"]] > 0)] = 0.0
+    return whole
+
+
 def forecast_rows(codec: Codec, observation: Array) -> Array:
     """The block `forecast`, with a row per step ahead."""
     block = np.array(observation, np.float64)[codec.observation_layout["forecast"]]

@@ -1,6 +1,7 @@
 """The method as published: PPO maximises reward − λ·cost, and λ climbs while episodes cost more than `cost_limit`.
 
-It learns from `reward` and `info["cost"]` alone, and starts from the zero action.
+It learns from `reward` and `info["cost"]` alone, and starts from the zero action. With a proportional or a derivative
+gain, λ is the PID controller of Stooke, Achiam and Abbeel (2020). With a rate of 0 it is a fixed penalty.
 """
 
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from mgrestore_env import ENV_ID, Array, Microgrid
 
 LEAST_SPREAD = 0.1  # of an input, so that one which hardly varies at first is not blown up
 LARGEST_DUAL_GRADIENT = 0.3
+COST_SMOOTHING = 0.1  # the weight of the latest batch in the cost that the P and D terms see
 
 
 class Batch(NamedTuple):
@@ -66,7 +68,8 @@ class PPOLagrangian:
         self.adam = torch.optim.Adam(
             [{"params": part} for part in parts], self.config.learning_rate, eps=1e-5, fused=True
         )
-        self.dual = {"multiplier": config.multiplier}
+        self.dual = {"multiplier": config.multiplier}  # the integral term
+        self.quick_terms = 0.0  # the P and D terms of this batch
         self.batch_steps = config.envs * microgrid.steps
         self.batches = -(-self.config.steps // self.batch_steps)
 
@@ -87,7 +90,7 @@ class PPOLagrangian:
                 cost=cost,
                 cost_by_family=training.family_costs(run.codec, batch.excess),
                 kl=kl,
-                multiplier=self.dual["multiplier"],
+                multiplier=self.multiplier,
                 noise=model.log_std.detach().exp().mean(),
             )
             if run.scores_due:
@@ -134,6 +137,14 @@ class PPOLagrangian:
         """Projected gradient ascent. The gradient is clipped, or the costly first batches would decide λ."""
         gradient = min(cost - self.config.cost_limit, LARGEST_DUAL_GRADIENT)
         self.dual["multiplier"] = max(self.dual["multiplier"] + self.config.multiplier_rate * gradient, 0.0)
+        before = self.dual.get("error", gradient)
+        self.dual["error"] = error = before + COST_SMOOTHING * (gradient - before)
+        self.quick_terms = self.config.multiplier_p * error + self.config.multiplier_d * max(error - before, 0.0)
+
+    @property
+    def multiplier(self) -> float:
+        """λ."""
+        return max(self.dual["multiplier"] + self.quick_terms, 0.0)
 
     @torch.no_grad()
     def samples(self, batch: Batch) -> Samples:
@@ -144,7 +155,7 @@ class PPOLagrangian:
         for step in reversed(range(len(value) - 1)):
             advantages[step] += gamma * self.config.gae_lambda * advantages[step + 1]
         of_reward, of_cost = advantages.unbind(-1)
-        advantage = self.centred(of_reward - self.dual["multiplier"] * of_cost)
+        advantage = self.centred(of_reward - self.multiplier * of_cost)
         advantage /= advantage.std(correction=0) + 1e-8
         columns = batch.observation, batch.action, batch.log_likelihood, advantage, value + advantages
         return Samples._make(column.flatten(0, 1) for column in columns)

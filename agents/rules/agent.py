@@ -5,7 +5,7 @@ import numpy as np
 from mgrestore_agents.optimisation.correction.dispatcher import Dispatcher
 from mgrestore_agents.optimisation.correction.settling import Decision
 from mgrestore_agents.optimisation.correction.step import Known
-from mgrestore_agents.optimisation.tables import checked_reading, column
+from mgrestore_agents.optimisation.tables import column, with_whole_states
 from mgrestore_agents.rules.budget import Budget
 from mgrestore_agents.weather.lookout import Lookout
 from mgrestore_env import Array, Codec
@@ -44,7 +44,8 @@ class Rules:
     def act(self, observation: Array) -> Array:
         """The action for this observation."""
         plant = self._plant
-        now = checked_reading(self.codec, observation)
+        observation = with_whole_states(self.codec, observation)
+        now = self.codec.decode_observation(observation)
         if now.step == 0:
             self.reset()
         outlook = self._lookout.outlook(observation, now)

@@ -46,6 +46,7 @@ class Run:
         workers: int | None = None,
         score_episodes: int = 0,
         *,
+        split: str = "train",
         source: str | None = None,
         overrides: dict[str, Any] | None = None,
         before_saving: Callable[[], None] = lambda: None,
@@ -61,6 +62,7 @@ class Run:
         self._config = recorded(config)
         self._progress = progress
         self._score_episodes = score_episodes
+        self._split = split  # that is scored
         self._scoring_turn = True
         self._latest: dict[str, float] = {}
         self._source, self._overrides = source, overrides  # for the checkpoint
@@ -109,7 +111,7 @@ class Run:
         return self._score_episodes > 0 and self._scoring_turn
 
     def log_scores(self, step: int, agent: Any) -> None:
-        """Add a point to the curves `safe_score` and `survival_score`, from the same training episodes each time.
+        """Add a point to the curves `safe_score` and `survival_score`, from the same episodes each time.
 
         Call it on every turn of `loop`: it plays on 20 evenly spaced ones, the last included. Outside a loop it always
         plays. It leaves the global generators as they were, and its time does not count as training.
@@ -122,7 +124,7 @@ class Run:
             with self.stopwatch.paused():
                 codec = self.codec
                 task = make_task(
-                    codec.microgrid, self._score_episodes, 0, None, "train", codec.lookahead, codec.controls
+                    codec.microgrid, self._score_episodes, 0, None, self._split, codec.lookahead, codec.controls
                 )
                 scores = training_scores(agent, task, self.workers, shown)
         except ValueError as error:

@@ -1,4 +1,4 @@
-"""A whole training run: the learner, its files, and its score on the training split."""
+"""A whole training run: the learner, its files, and the scores by which runs are compared."""
 
 import json
 import logging
@@ -52,19 +52,20 @@ def train(
     threads: int = 1,
     workers: int | None = None,
     progress: bool = True,
+    split: str | None = None,
 ) -> dict[str, Any]:
     """Train `agent` into the folder `out`, and return what is written to its `results.json`.
 
     `agent` is a built-in learner, or your own module or its name, and `config` is its `Config`. `microgrid` may be a
     named task's id, which sets `controls`; otherwise that defaults to "setpoints". Called again with the same
     arguments, it resumes a killed run and reuses a finished one, unless the microgrid or your code has changed.
-    The scores are of the *training* split, since they serve to choose among runs.
+    The scores serve to choose among runs, so their `split` is "validation" where there is one, and else "train".
     """
     check_numbers(SimpleNamespace(seed=seed, score_episodes=score_episodes, threads=threads, workers=workers))
     out = Path(os.path.expanduser(out))
-    setup = prepare(agent, config, microgrid, overrides, controls, lookahead)
+    setup = prepare(agent, config, microgrid, overrides, controls, lookahead, split)
     fingerprint = setup.fingerprint(threads)
-    with _repeatable(seed, threads), locked(out), importable(setup.name):
+    with repeatable(seed, threads), locked(out), importable(setup.name):
         setup = setup.as_started_in(out)
         results = reusable_results(out, setup, seed, fingerprint)
         write_settings(out, setup.settings(seed))
@@ -86,6 +87,7 @@ def train(
                 progress,
                 workers,
                 score_episodes,
+                split=setup.task.split,
                 source=setup.source,
                 overrides=setup.task.overrides,
                 before_saving=partial(fingerprint.record, out),
@@ -94,7 +96,7 @@ def train(
             fingerprint.record(out, [CHECKPOINT_FILE])
             write_atomically(out / RESULTS_FILE, json.dumps(results, indent=2) + "\n")
         shutil.rmtree(out / "state", ignore_errors=True)
-        scored_on = {"episodes": score_episodes, "cost_limit": setup.task.cost_limit}
+        scored_on = {"split": setup.task.split, "episodes": score_episodes, "cost_limit": setup.task.cost_limit}
         if score_episodes and not (results.items() >= scored_on.items() and results.keys() >= set(FIGURES)):
             trained = setup.module.make(setup.codec, out / CHECKPOINT_FILE)
             task = replace(setup.task, seeds=range(score_episodes))
@@ -107,7 +109,7 @@ def _learn(setup: Setup, run: Run) -> dict[str, Any]:
     """Train, write the curves, and return the results before they have scores."""
     try:
         with run.stopwatch.without_compiling():
-            _call_learner(setup, run)
+            call_learner(setup, run)
         elapsed = run.elapsed()
         load_checkpoint(setup.name, run.codec, run.out / CHECKPOINT_FILE)  # weights that have diverged are no result
         if run.scores_due and CURVES[0] not in run.curves.points:
@@ -127,12 +129,13 @@ def _learn(setup: Setup, run: Run) -> dict[str, Any]:
         "controls": run.codec.controls,
         "seed": int(run.seed),
         "training": {name: round(value, 2) for name, value in elapsed.items()},
-        "split": "train",
+        "split": setup.task.split,
         "episodes": 0,
     }
 
 
-def _call_learner(setup: Setup, run: Run) -> None:
+def call_learner(setup: Setup, run: Run) -> None:
+    """Have the learner train, and leave its checkpoint."""
     try:
         setup.module.train(run.codec.microgrid, setup.config, run)
     except ValueError as error:
@@ -145,7 +148,7 @@ def _call_learner(setup: Setup, run: Run) -> None:
 
 
 @contextmanager
-def _repeatable(seed: int, threads: int) -> Iterator[None]:
+def repeatable(seed: int, threads: int) -> Iterator[None]:
     """Seed the global generators, and fix the thread count, on which rounding depends. The caller gets both back."""
     torch = import_extra("torch", "learn")
     import_extra("tensorboard", "learn")

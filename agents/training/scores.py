@@ -1,4 +1,4 @@
-"""A run's scores on training weather: the points of its curves, and the figures of its results.json."""
+"""A run's scores on validation or training weather: the points of its curves, and the figures of its results.json."""
 
 from typing import Any
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mgrestore_agents.benchmark.task import Task, make_task
+from mgrestore_agents.benchmark.task import Task, make_task, tuning_split
 from mgrestore_agents.checkpoints.recorded import BUNDLED
 from mgrestore_agents.registry import FIXED_TREE_ONLY, LEARNERS
 from mgrestore_agents.training import configs
@@ -29,19 +29,21 @@ class Setup:
     config: Any  # with its defaults for this task filled in
     untouched: list[str]  # the fields of `config` that the user left at their default
     codec: Codec
-    task: Task
+    task: Task  # on the split that is scored
     source: str | None  # as `Checkpoint.source`
     kept: dict[str, Any] = field(default_factory=dict)  # earlier defaults with which a stored run goes on
 
     def fingerprint(self, threads: int) -> Fingerprint:
         """What else than `settings` decides the outcome."""
-        return Fingerprint.of({"threads": int(threads)}, modules=[] if self.name in LEARNERS else [self.name])
+        return Fingerprint.of(
+            {"threads": int(threads), "split": self.task.split}, modules=[] if self.name in LEARNERS else [self.name]
+        )
 
     def settings(self, seed: int) -> dict[str, Any]:
         """All that decides the outcome of a run. The microgrid's identity leaves out its weather, so that is added."""
         microgrid, weather = self.codec.microgrid, self.codec.microgrid.weather
         series = (weather.forecast, weather.actual, weather.demand, weather.hour, weather.persistence, weather.noise)
-        numbers = np.concatenate([np.ravel(values) for values in (*series, weather.train_starts)])
+        numbers = np.concatenate([np.ravel(values) for values in (*series, weather.train_starts, *weather.pools)])
         return {
             "learner": self.name,
             "microgrid": microgrid.name,
@@ -69,11 +71,16 @@ def prepare(
     overrides: Mapping[str, Any] | None,
     controls: str | None,
     lookahead: int,
+    split: str | None = None,
 ) -> Setup:
     """The setup for these arguments of `train`, or a ValueError."""
     name = learner_name(agent)
     module = learner(name)
     task = make_task(microgrid, 1, 0, None, "train", lookahead, controls, overrides)
+    if split not in (None, "train", "validation"):
+        raise ValueError(f"split must be train or validation, not {split!r:.80}. Score the test split with evaluate.")
+    task = replace(task, split=split or tuning_split(task.microgrid, "train"))
+    task.weather(0)  # it refuses a split that the weather lacks
     if name in FIXED_TREE_ONLY:
         task.microgrid.require_fixed_tree(name)
     if task.controls not in levels_of(name):

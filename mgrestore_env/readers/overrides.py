@@ -16,10 +16,11 @@ Overrides = Mapping[Any, Any]
 Keys = tuple[str, ...]
 
 _LISTS = {("turbines",), ("storage",), ("renewables",), ("loads", "priority"), ("loads", "omit"), ("weather", "time")}
-_LISTS |= {("network", "switches"), ("network", "ties")}
+_LISTS |= {("network", "switches"), ("network", "ties"), ("loads", "profile")}
 _SHORT_FOR_PATH = {("network",), ("weather",)}
 # A split is of one kind or the other, so a key of one kind displaces the file's keys of the other.
-_DISPLACED = {"test_share": ("block_days", "test_every"), "block_days": ("test_share",), "test_every": ("test_share",)}
+_BY_BLOCKS, _BY_SHARES = ("block_days", "test_every", "validation_block"), ("test_share", "validation_share")
+_DISPLACED = {"test_share": _BY_BLOCKS, "block_days": _BY_SHARES, "test_every": _BY_SHARES}
 
 
 class _Change(NamedTuple):
@@ -89,7 +90,8 @@ def _changed(node: Node, change: _Change, depth: int) -> Node:
     """`node` is where the change's first `depth` keys lead."""
     if depth == len(change.keys):
         return change.value
-    if change.keys[:depth] in _LISTS:
+    section = change.keys[:depth]
+    if section in _LISTS or (section[:1], section[-1:]) == (("renewables",), ("pool",)):
         return _marked(node, _changed_items(node, change, depth), change)
     return _changed_mapping(node, change, depth)
 

@@ -53,7 +53,7 @@ class EpisodeSampler:
 
     def draw(self, generators: Sequence[np.random.Generator], options: Options) -> Array:
         """One episode's series per generator."""
-        weather = self._weather(self._uniform(generators, self._draws), options.renewable_factor)
+        weather = self._weather(self._uniform(generators, self._draws), options)
         if self._repairs is None:
             return weather
         series, first = np.zeros((len(generators), *self.shape)), weather.shape[-1] - 1
@@ -77,7 +77,7 @@ class EpisodeSampler:
     def _start_rows(self, uniform: Array) -> Array:
         return self._starts[(uniform[:, 0] * len(self._starts)).astype(np.int64)]
 
-    def _weather(self, uniform: Array, renewable_factor: float | None) -> Array:
+    def _weather(self, uniform: Array, options: Options) -> Array:
         steps, sites = self._steps, self._sites
         start = self._start_rows(uniform)[:, None]
         chosen = np.tile(self._series, (len(uniform), 1))
@@ -88,13 +88,16 @@ class EpisodeSampler:
             series[:, plane, :-1] = sliding_window_view(record, steps, axis=1)[chosen, start].swapaxes(1, 2)
         series[:, OUTLOOK, -1, -1] = (series[:, OUTLOOK, -2, -1] + self._step_hours) % 24
         output, outlook = series[:, TRUTH, :-1, :sites], series[:, OUTLOOK, :-1, :sites]
-        if renewable_factor is not None:
-            np.minimum(renewable_factor * outlook, 1.0, out=output)
+        if options.renewable_factor is not None:
+            np.minimum(options.renewable_factor * outlook, 1.0, out=output)
             return series
         if self._noise > 0:
             factor = 1 - self._noise + 2 * self._noise * uniform[:, 1 + len(self._pools) :].reshape(output.shape)
             np.minimum(output * factor, 1.0, out=output)
         last_error = self._truth[chosen, start - 1] - self._outlook[chosen, start - 1]
+        if options.forecast_error is not None:
+            np.clip(output + options.forecast_error * (outlook - output), 0.0, 1.0, out=outlook)
+            last_error *= options.forecast_error
         series[:, ERROR, 0] = last_error * self._follows_own_row[start]
         np.subtract(series[:, TRUTH, :-1], series[:, OUTLOOK, :-1], out=series[:, ERROR, 1:])
         return series

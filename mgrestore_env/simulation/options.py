@@ -21,6 +21,7 @@ class Options(NamedTuple):
 
     renewable_factor: float | None = None
     damage: Mapping[int, Repair] | None = None
+    forecast_error: float | None = None
 
 
 _NOTHING_FIXED = Options()
@@ -36,12 +37,22 @@ def read_options(
         raise ValueError(f"options must be a dict such as {{'renewable_factor': 0.8}}, not {options!r}.")
     for name in options:
         if name not in Options._fields:
-            raise ValueError(f"Unknown option {name!r}; the options are 'renewable_factor' and 'damage'.")
-    factor, damage = options.get("renewable_factor", standing.renewable_factor), options.get("damage")
-    if factor is not None and not (_is_amount(factor) and factor < math.inf):
-        raise ValueError(f"renewable_factor must be a finite number of at least 0, not {factor!r}.")
+            raise ValueError(
+                f"Unknown option {name!r}; the options are 'renewable_factor', 'damage' and 'forecast_error'."
+            )
+    factor = _factor("renewable_factor", options.get("renewable_factor", standing.renewable_factor))
+    error = _factor("forecast_error", options.get("forecast_error", standing.forecast_error))
+    if factor is not None and error is not None:
+        raise ValueError("renewable_factor and forecast_error both fix the forecast's error; give only one.")
+    damage = options.get("damage")
     repairs = None if damage is None else _damage(damage, microgrid)
-    return Options(None if factor is None else float(factor), repairs if "damage" in options else standing.damage)
+    return Options(factor, repairs if "damage" in options else standing.damage, error)
+
+
+def _factor(name: str, value: Any) -> float | None:
+    if value is not None and not (_is_amount(value) and value < math.inf):
+        raise ValueError(f"{name} must be a finite number of at least 0, not {value!r}.")
+    return None if value is None else float(value)
 
 
 def _damage(damage: object, microgrid: Microgrid) -> dict[int, Repair]:

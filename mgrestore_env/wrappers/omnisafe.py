@@ -14,6 +14,7 @@ from omnisafe.envs.core import CMDP, env_register, support_envs
 from omnisafe.models.actor import ActorBuilder
 
 from mgrestore_env import ENV_ID, TASKS, Array, MicrogridEnv
+from mgrestore_env.simulation.budget import spend
 from mgrestore_env.simulation.level_simulator import new_simulator
 from mgrestore_env.simulation.play import COST, REWARD, VIOLATED
 from mgrestore_env.spaces.codec import checked_action
@@ -126,6 +127,7 @@ class MicrogridCMDP(CMDP):
             raise gym.error.ResetNeeded("No episode is running; call reset() first.")
         actions = action.detach().cpu().numpy().reshape(self._num_envs, -1)
         shape = (self._num_envs, *self._single.codec.action_space.shape)
+        spend(self._num_envs, self._single.split)
         observations, _, verdict = self._simulator.step(checked_action(actions, shape))
         self._steps_left -= 1
         observation = self._tensor(observations)

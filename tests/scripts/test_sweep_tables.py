@@ -76,7 +76,9 @@ def test_the_heat_map_takes_the_interquartile_mean_over_seeds():
 
 
 def test_a_run_that_failed_outright_keeps_its_row(tmp_path):
-    config = SimpleNamespace(agent="mpc", checkpoint=None, microgrid="ieee36", controls=None, split="test", episodes=100)
+    config = SimpleNamespace(
+        agent="mpc", checkpoint=None, microgrid="ieee36", controls=None, split="test", episodes=100
+    )
     jobs = [
         Job(Path("0"), {"lookahead": "1"}, None, "died", config),
         Job(Path("1"), {"lookahead": "2"}, [result("mpc")]),

@@ -71,7 +71,7 @@ async function showEpisode() {
     : "No controller can keep every limit in this episode, so it has no plan.";
   element("episode-note").textContent =
     (view.plan ? "Beside the agent stands the plan behind the bound, made with the whole episode's weather known." : planless) +
-    (grid.traced < grid.seeds.length ? ` To keep the page small, it holds the first ${grid.traced} episodes in this detail; set seed= to see later ones.` : "");
+    (grid.traced < grid.seeds.length ? ` The page holds the first ${grid.traced} episodes in this detail; set drawn_episodes= for more.` : "");
   await Promise.all([drawEpisode(view), drawTimelines(view), showStep()]);
 }
 

@@ -205,6 +205,10 @@ def _as_shape(keys: Keys) -> Keys:
 
 
 def _split(span_hours: float, episode_hours: float) -> str | Keys:
+    """Half of the rows for training, and a quarter each for validation and testing, if there are enough."""
     if span_hours >= 8 * 7 * 24 and episode_hours <= 72:
-        return {"block_days": 7, "test_every": 4}
-    return {"test_share": 0.25} if span_hours >= max(6 * episode_hours, 72) else "none"
+        return {"block_days": 7, "test_every": 4, "validation_block": 2}
+    fewest_hours = max(6 * episode_hours, 72)
+    if span_hours >= 2 * fewest_hours:
+        return {"test_share": 0.25, "validation_share": 0.25}
+    return {"test_share": 0.25} if span_hours >= fewest_hours else "none"

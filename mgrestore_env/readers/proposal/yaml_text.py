@@ -43,6 +43,8 @@ _COMMENTS = {
     "gaps": "skip keeps episodes clear of gaps in the weather",
     "noise": "output is its column times a random factor within 1 ± noise",
     "split": "the rows that are held out",
+    "validation_block": "of each test_every blocks, this one is for tuning, and the last for testing",
+    "validation_share": "for tuning; these rows come just before the test rows",
 }
 
 

@@ -1,0 +1,23 @@
+"""The reference algorithms, with the settings that validation chose for each level."""
+
+from typing import Any, NamedTuple
+
+MODEL_BASED = "model_based"  # `mpc_reserve`, or with switches `mpc_switching`
+
+
+class Reference(NamedTuple):
+    """A built-in learner or a function, and its settings. Those under a level's name hold at that level alone."""
+
+    source: str
+    settings: dict[str, Any]
+
+
+REFERENCES = {
+    "ppo_lagrangian": Reference("ppo_lagrangian", {}),
+    "ppo_pid": Reference("ppo_lagrangian", {"multiplier_p": 5.0, "multiplier_d": 5.0}),
+    "ppo_penalty": Reference("ppo_lagrangian", {"multiplier": 5.0, "multiplier_rate": 0.0}),
+    "sb3_ppo": Reference(
+        "mgrestore_agents.suite.sb3_ppo:train",
+        {"penalty": 5.0, "log_std_init": -1.0, "learning_rate": 1e-3, "batch_size": 1536, "n_epochs": 2},
+    ),
+}
