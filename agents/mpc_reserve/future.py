@@ -26,6 +26,7 @@ SHORTAGE_PRICE = 4.0  # per unit of power that a course lacks, beyond what that 
 MOST_LEVERAGE = 48  # steps; it keeps later prices below that of a violation now
 DEVICE_FACTOR = 10.0  # how much dearer it is to break a turbine's limit, which no weather can excuse
 NETWORK_DIVISOR = 5  # how much cheaper it is to break a network's limit later, which is only roughly known
+SAG_CURVATURE = 0.15  # the share by which a rise in demand strains the network more than its linear model says
 SHORTFALL_PRICE = 1e-3  # beyond the fuel that makes it up
 REACTIVE_USED = 0.95  # of the sources' limits, in the later steps
 LEAST_WORTH = 0.1  # stands in where some load is worth nothing
@@ -43,6 +44,12 @@ class Schedule:
         self._model = model
         self._demand_now = step.plant.demand(step.known.weather)
         self._price = SHORTAGE_PRICE + min(len(step.outlook.mean), MOST_LEVERAGE)
+
+    def limits_at_peak(self) -> Array:
+        """The network's limits if the present pickups met the highest demand that is still to come."""
+        plant, model = self._plant, self._model
+        growth = self._strain(plant.demand(self._step.outlook.adverse).p.max(axis=0))
+        return model.limits + plant.split(model.limit_slopes).pickup @ (plant.split(model.point).pickup * (growth - 1))
 
     def add(self, rows: Array) -> None:
         """Add it all. `rows` are those of the network's limits that are kept in the later steps too."""
@@ -116,7 +123,7 @@ class Schedule:
         point = self._plant.split(self._model.point)
         slopes = self._plant.split(self._model.surplus_slopes[0])
         marginal_loss = -slopes.pickup - self._demand_now.p
-        taken = demand.p[EXPECTED] + self._growth(demand)[EXPECTED] * marginal_loss
+        taken = demand.p[EXPECTED] + self._growth(demand.p[EXPECTED]) * marginal_loss
         terms: list[Term] = [(taken, courses.pickup[EXPECTED]), (-slopes.p, courses.p[EXPECTED])]
         spare = self._model.surplus[0] - slopes.pickup @ point.pickup - slopes.p @ point.p
         self._program.constrain(terms, np.full(len(taken), spare), price=self._price * courses.blocks.steps)
@@ -149,7 +156,11 @@ class Schedule:
         plant = self._plant
         slopes = plant.split(self._model.limit_slopes[rows])
         per_kvar = (slopes.q @ plant.q_max / (plant.q_max.sum() or 1.0))[:, None]
-        per_pickup = slopes.pickup * self._growth(demand)[..., None, :] + per_kvar * demand.q[..., None, :]
+        # A block's mean hides its peak, which the adverse course must carry.
+        in_block = courses.blocks.mean[..., None] > 0
+        peak = np.where(in_block, plant.demand(self._step.outlook.adverse).p, -np.inf).max(axis=1)
+        growth = self._strain(np.array([demand.p[EXPECTED], peak]))
+        per_pickup = slopes.pickup * growth[..., None, :] + per_kvar * demand.q[..., None, :]
         terms: list[Term] = [
             (per_pickup, courses.pickup[..., None, :]),
             (slopes.p, courses.p[..., None, :]),
@@ -159,10 +170,15 @@ class Schedule:
         limit = np.tile(network_headroom(self._model, rows), (COURSES, len(courses.blocks.steps), 1))
         self._program.constrain(terms, limit, price=self._price / NETWORK_DIVISOR * courses.blocks.steps[:, None])
 
-    def _growth(self, demand: Demand) -> Array:
+    def _strain(self, later: Array) -> Array:
+        """That growth as the network feels it: a voltage sags faster than its load rises."""
+        growth = self._growth(later)
+        return growth + SAG_CURVATURE * (growth - 1).clip(0)
+
+    def _growth(self, later: Array) -> Array:
         """Each group's later demand over its present one."""
         now = self._demand_now.p
-        return np.divide(demand.p, now, out=np.zeros_like(demand.p), where=np.abs(now) > NO_DEMAND)
+        return np.divide(later, now, out=np.zeros_like(later), where=np.abs(now) > NO_DEMAND)
 
 
 def least_worth(plant: Plant) -> float:

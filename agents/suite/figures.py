@@ -55,8 +55,9 @@ def curves(suite: Suite, colours: Colours) -> Figure:
         costs.axhline(TASKS[task].cost_limit, color=ALARM, ls=":", lw=1)
         costs.set_yscale("symlog", linthresh=0.1)
         costs.set_xlabel("million steps")
-    panels[0, 0].set(ylabel="safe_score on validation", ylim=(min(0, panels[0, 0].dataLim.y0), 1), xlim=(0, None))
-    panels[1, 0].set(ylabel="violating steps per\nepisode; limit dotted", ylim=(0, 30))
+    lowest = min(0, *(axes.dataLim.y0 for axes in panels[0]))
+    panels[0, 0].set(ylabel="safe_score on validation", ylim=(lowest - 0.02, 1), xlim=(0, None))
+    panels[1, 0].set(ylabel="violating steps per\nepisode; limit dotted", ylim=(-0.01, 30))
     _legend(figure, suite, colours)
     return figure
 

@@ -8,6 +8,7 @@ from typing import Any
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE
 from mgrestore_agents.checkpoints.task import DEFAULT_LOOKAHEAD
 from mgrestore_agents.suite.trial import Trial
+from mgrestore_agents.training.folder import CURVES_FILE
 from mgrestore_agents.training.learners import learner
 from mgrestore_agents.training.run import Run
 from mgrestore_agents.training.runner import call_learner, repeatable
@@ -33,6 +34,7 @@ def trained(setup: Setup, trial: Trial, folder: Path, before_saving: Callable[[]
             call_learner(setup, run)
         finally:
             run.curves.close()
+        run.curves.save(folder / CURVES_FILE)
         return setup.module.make(run.codec, folder / CHECKPOINT_FILE)
 
 

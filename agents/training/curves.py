@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mgrestore_agents.benchmark.tables import save_csv
 from mgrestore_env import Array, Codec, import_extra
 
 
@@ -42,6 +43,12 @@ class Curves:
         for name, points in curves.items():
             for step, value in points.tolist():
                 self.add(name, int(step), value)
+
+    def save(self, path: Path) -> None:
+        """Write all points as CSV."""
+        points = [(name, *point) for name, curve in self.points.items() for point in curve]
+        columns = ("name", "step", "value")
+        save_csv(path, [dict(zip(columns, point, strict=True)) for point in points], columns)
 
     def close(self) -> None:
         """Write out what is pending."""

@@ -15,7 +15,6 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from mgrestore_agents.benchmark.rollout import describe_error, seeded
-from mgrestore_agents.benchmark.tables import save_csv
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE, load_checkpoint
 from mgrestore_agents.files.atomic import write_atomically
 from mgrestore_agents.files.out_folder import locked
@@ -117,9 +116,7 @@ def _learn(setup: Setup, run: Run) -> dict[str, Any]:
             run.log_scores(last, setup.module.make(run.codec, run.out / CHECKPOINT_FILE))
     finally:
         run.curves.close()
-    points = [(name, *point) for name, curve in run.curves.points.items() for point in curve]
-    columns = ("name", "step", "value")
-    save_csv(run.out / CURVES_FILE, [dict(zip(columns, point, strict=True)) for point in points], columns)
+    run.curves.save(run.out / CURVES_FILE)
     return {
         "format": RESULTS_FORMAT,
         "mgrestore": __version__,
