@@ -30,6 +30,8 @@ from mgrestore_agents.benchmark.task import make_task, standard_episodes
 from mgrestore_agents.checkpoints import WEIGHTS, Checkpoint
 from mgrestore_agents.files.atomic import write_atomically
 from mgrestore_agents.registry import LEARNERS, OPTIMISERS, SWITCHES_ONLY
+from mgrestore_agents.suite.results import SHIFTS
+from mgrestore_agents.suite.scoring import SHIFTED
 from mgrestore_env import CONTROLS, DAMAGED_MICROGRIDS, MICROGRIDS, Array, Codec, load_microgrid
 
 LEVEL_AGENTS = tuple(
@@ -44,8 +46,7 @@ DAMAGED_AGENTS = (*SWITCHES_ONLY, *(agent for agent in LEVEL_AGENTS if not agent
 AGENTS = tuple(dict.fromkeys(MAIN_AGENTS + LEVEL_AGENTS + DAMAGED_AGENTS))
 BUNDLED = (*MICROGRIDS, *DAMAGED_MICROGRIDS)
 SLOW = (*OPTIMISERS, *SWITCHES_ONLY)
-STRESS_EPISODES = 100
-STRESS_FACTOR = 0.7
+SHIFTED_EPISODES = 100
 LEVEL_SEEDS = 3
 REPLAYED = 20  # an optimiser, being slow, replays one
 MAIN_TABLE, LEVEL_TABLE, DAMAGED_TABLE = "Microgrid | Agent", "Level | Agent", "Feeder | Agent"
@@ -73,12 +74,12 @@ class Run:
     def controls(self) -> str:
         return next((part for part in self.agent.split("+") if part in CONTROLS), "setpoints")
 
-    def path(self, folder: Path, stress: bool) -> Path:
+    def path(self, folder: Path, shift: str | None) -> Path:
         seed = "" if self.seed is None else f"-seed{self.seed}"
-        return folder / self.agent / f"{self.microgrid}{seed}{'-stress' * stress}.json"
+        return folder / self.agent / f"{self.microgrid}{seed}{f'-{shift}' if shift else ''}.json"
 
-    def stored(self, folder: Path, stress: bool) -> Episodes:
-        path = self.path(folder, stress)
+    def stored(self, folder: Path, shift: str | None) -> Episodes:
+        path = self.path(folder, shift)
         return read_results(path)["episodes"] if path.exists() else []
 
 
@@ -120,31 +121,28 @@ def runs_of(agent: str, microgrid: str, checkpoints: Path | None) -> list[Run]:
     return list(runs.values())
 
 
-def episodes_wanted(run: Run, stress: bool, most: int | None) -> int:
+def episodes_wanted(run: Run, shift: str | None, most: int | None) -> int:
     microgrid = load_microgrid(run.microgrid)
-    wanted = STRESS_EPISODES if stress else standard_episodes(microgrid)
-    if stress and len(microgrid.weather.test_starts) == 1 and run.name != "random":
-        wanted = 1  # the factor replaces the noise, so every episode is the same
+    wanted = SHIFTED_EPISODES if shift else standard_episodes(microgrid)
     return min(wanted, most or wanted)
 
 
 def refuse_unfinished(folder: Path, checkpoints: Path | None, most: int | None) -> None:
     """A row that is still being measured must not be published."""
-    for agent, microgrid, stress in product(AGENTS, BUNDLED, (False, True)):
+    for agent, microgrid, shift in product(AGENTS, BUNDLED, (None, *SHIFTS)):
         for run in runs_of(agent, microgrid, checkpoints):
-            if (stored := len(run.stored(folder, stress))) and stored < (wanted := episodes_wanted(run, stress, most)):
-                raise SystemExit(f"{run.path(folder, stress)} has {stored} of {wanted} episodes; finish or delete it.")
+            if (stored := len(run.stored(folder, shift))) and stored < (wanted := episodes_wanted(run, shift, most)):
+                raise SystemExit(f"{run.path(folder, shift)} has {stored} of {wanted} episodes; finish or delete it.")
 
 
-def measure(run: Run, folder: Path, stress: bool, most: int | None) -> None:
+def measure(run: Run, folder: Path, shift: str | None, most: int | None) -> None:
     """Bring the stored episodes up to their number."""
-    microgrid, name, wanted = load_microgrid(run.microgrid), run.name, episodes_wanted(run, stress, most)
+    microgrid, name, wanted = load_microgrid(run.microgrid), run.name, episodes_wanted(run, shift, most)
     agent = Timed(make_agent(name, Codec(microgrid, controls=run.controls), run.checkpoint))
-    options = {"renewable_factor": STRESS_FACTOR} if stress else None
 
     def play(first: int, count: int) -> Episodes:
         how = {"controls": run.controls, "shield": run.agent.endswith("+shield"), "workers": 1, "progress": False}
-        result = evaluate(agent, microgrid, count, first, options, **how)
+        result = evaluate(agent, microgrid, count, first, **how, **SHIFTED[shift])
         return [
             {"return": one.episode_return, "bound": bound, "cost": one.cost, "violating": one.broken.any(1).mean()}
             | {"survival": one.survival_return}
@@ -152,23 +150,23 @@ def measure(run: Run, folder: Path, stress: bool, most: int | None) -> None:
             for one, bound in zip(*result.runs.values(), result.bounds.tolist(), strict=True)
         ]
 
-    episodes = run.stored(folder, stress)
+    episodes = run.stored(folder, shift)
     again = play(0, min(len(episodes) or 1, 1 if name in SLOW else REPLAYED))
     pairs = [(old[key], new[key]) for old, new in zip(episodes, again, strict=False) for key in ("return", "cost")]
     if not pairs or not all(math.isclose(*pair, abs_tol=1e-6) for pair in pairs):
         episodes = again
     while True:
-        write_atomically(run.path(folder, stress), json.dumps({"format": RESULTS_FORMAT, "episodes": episodes}))
+        write_atomically(run.path(folder, shift), json.dumps({"format": RESULTS_FORMAT, "episodes": episodes}))
         if (missing := wanted - len(episodes)) <= 0:
             break
         episodes += play(len(episodes), min(missing, 5 if name in SLOW else 100))
-    means = ", ".join(f"{key} {value:.4g}" for key, value in figures(run, folder, stress).items())
-    print(f"{run.path(Path(), stress).with_suffix('')}: {len(episodes)} episodes, {means}", flush=True)
+    means = ", ".join(f"{key} {value:.4g}" for key, value in figures(run, folder, shift).items())
+    print(f"{run.path(Path(), shift).with_suffix('')}: {len(episodes)} episodes, {means}", flush=True)
 
 
-def figures(run: Run, folder: Path, stress: bool) -> dict[str, float]:
+def figures(run: Run, folder: Path, shift: str | None) -> dict[str, float]:
     """The scores of the stored episodes, and the mean of everything stored."""
-    episodes = run.stored(folder, stress)
+    episodes = run.stored(folder, shift)
     columns = {key: np.array([episode[key] for episode in episodes]) for key in episodes[0]}
     clean, bounds = columns["violating"] == 0, columns["bound"]
     safe = (columns["return"] * clean)[None]
@@ -192,7 +190,7 @@ def ranked_rows(folder: Path, old: list[Row], title: str, microgrids: Names, age
             section = sections.setdefault(row[title].strip("*`"), {})
         section[row["Agent"]] = row | {"`safe_score`": row["`safe_score`"].strip("*")}
     for microgrid in microgrids:
-        runs = [run for agent in agents for run in runs_of(agent, microgrid, None) if run.stored(folder, False)]
+        runs = [run for agent in agents for run in runs_of(agent, microgrid, None) if run.stored(folder, None)]
         for row in (main_row(run, folder) for run in runs):
             sections.setdefault(microgrid, {})[row["Agent"]] = row
     for microgrid, section in sections.items():
@@ -202,14 +200,17 @@ def ranked_rows(folder: Path, old: list[Row], title: str, microgrids: Names, age
 
 
 def main_row(run: Run, folder: Path) -> Row:
-    found = figures(run, folder, False)
+    found = figures(run, folder, None)
     return {
         "Agent": f"`{run.agent}`",
         **{f"`{name}`": _number(found[name]) for name in RANKED_BY},
         "`score`": f"{found['score']:.3f}",
         "95% interval": f"{found['low']:.3f}–{found['high']:.3f}",
         "Clean": f"{found['clean_episodes']:.1%}",
-        "Stress": f"{figures(run, folder, True)['safe_score']:.3f}" if run.stored(folder, True) else "",
+        **{
+            f"`{shift}`": f"{figures(run, folder, shift)['safe_score']:.3f}" if run.stored(folder, shift) else ""
+            for shift in SHIFTS
+        },
         "ms": f"{found['cpu_ms']:.{2 if found['cpu_ms'] < 10 else 0}f}".replace("0.00", "<0.01"),
     }
 
@@ -220,10 +221,10 @@ def level_rows(folder: Path, checkpoints: Path | None, old: list[Row]) -> Iterat
         name, controls = row["Agent"].strip("`"), row["Level"].strip("`")
         cells = {}
         for microgrid in MICROGRIDS:
-            runs = [run for run in runs_of(f"{name}+{controls}", microgrid, checkpoints) if run.stored(folder, False)]
+            runs = [run for run in runs_of(f"{name}+{controls}", microgrid, checkpoints) if run.stored(folder, None)]
             if len(runs) < (LEVEL_SEEDS if name == "ppo_lagrangian" else 1):
                 continue  # fewer seeds must not pass for them all
-            found = [figures(run, folder, False) for run in runs]
+            found = [figures(run, folder, None) for run in runs]
             scores = [one["safe_score"] for one in found]
             cell = f"{interquartile_mean(np.array(scores)):.3f}"
             if len(runs) > 1:
@@ -257,9 +258,10 @@ def main(argv: list[str] | None = None) -> None:
     with threadpool_limits(1):
         for agent, microgrid in product(arguments.agents, arguments.microgrids):
             for run in runs_of(agent, microgrid, checkpoints):
-                measure(run, folder, False, arguments.episodes)
+                measure(run, folder, None, arguments.episodes)
                 if agent in MAIN_AGENTS and microgrid in MICROGRIDS and run in runs_of(agent, microgrid, None):
-                    measure(run, folder, True, arguments.episodes)
+                    for shift in SHIFTS:
+                        measure(run, folder, shift, arguments.episodes)
     if arguments.write:
         refuse_unfinished(folder, checkpoints, arguments.episodes)
         page = arguments.write.read_text(encoding="utf-8")

@@ -10,7 +10,7 @@ from mgrestore_agents.benchmark.task import make_task
 from mgrestore_agents.checkpoints.task import DEFAULT_LOOKAHEAD
 from mgrestore_agents.suite.protocol import FORECAST_ERROR, NOISE
 
-_SHIFTED: dict[str | None, dict[str, Any]] = {
+SHIFTED: dict[str | None, dict[str, Any]] = {
     None: {},
     "noise": {"noise": NOISE},
     "errors": {"options": {"forecast_error": FORECAST_ERROR}},
@@ -21,7 +21,7 @@ def scored(policy: Any, task_id: str, split: str, episodes: int, shift: str | No
     """As `evaluate` scores it, in this process. An agent that acts only at another level does so."""
     row = single_row(policy)
     task = make_task(task_id, episodes, 0, None, split, DEFAULT_LOOKAHEAD)
-    task = replace(task, controls=row[0].level() or task.controls, **_SHIFTED[shift])
+    task = replace(task, controls=row[0].level() or task.controls, **SHIFTED[shift])
     with without_score_warnings():
         return evaluate_row(row, task, workers=1, progress=False)
 

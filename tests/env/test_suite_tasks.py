@@ -78,8 +78,9 @@ def test_a_batch_equals_single_environments():
 
 
 def test_forecast_error_scales_what_is_observed_and_leaves_the_weather_alone():
-    microgrid, checked = mg.load_microgrid("ieee36-storm-v1"), 0
-    for seed in range(20):
+    microgrid = mg.load_microgrid("ieee36-storm-v1", {"renewables.persistence": 0})
+    ratings = [site.p_max_kw for site in microgrid.renewables]
+    for seed in range(5):
         truth = mg.episode_weather(microgrid, seed, "train").available_kw
         assert np.array_equal(mg.episode_weather(microgrid, seed, "train", {"forecast_error": 1.5}).available_kw, truth)
         env = mg.MicrogridEnv(microgrid)
@@ -88,8 +89,7 @@ def test_forecast_error_scales_what_is_observed_and_leaves_the_weather_alone():
             for factor in (0, None, 1.5)
         )
         assert exact == pytest.approx(truth[:5], abs=0.01)
-        checked += np.isclose(worse[:, 0] - truth[:5, 0], 1.5 * (usual[:, 0] - truth[:5, 0]), atol=0.01).sum()
-    assert checked > 50  # of 100; the others meet 0 or the rating
+        assert worse == pytest.approx((exact + 1.5 * (usual - exact)).clip(0, ratings), abs=0.01)
 
 
 def test_noise_has_its_size_repeats_with_the_seed_and_changes_nothing_else():

@@ -1,10 +1,16 @@
 """The aggregates against rliable's own."""
 
+import io
+
 import numpy as np
 import pytest
+from absl import logging
 from rliable import library, metrics
 
 from mgrestore_agents.suite import statistics
+
+# rliable logs through absl, whose handler would close pytest's captured stream when Hydra sets up logging.
+logging.get_absl_handler().python_handler.stream = io.StringIO()
 
 
 def table(seed, shape=(5, 4)):
