@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP_INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 INSTALLED := .venv/installed
 
-.PHONY: install demo test test-integrations test-versions lint bench
+.PHONY: install demo test test-integrations test-versions lint docs bench
 install: $(INSTALLED)
 
 # The demo needs neither torch nor the test tools, which are most of the wait.
@@ -13,7 +13,7 @@ install: $(INSTALLED)
 	touch $@
 
 $(INSTALLED): .venv/installed-demo
-	$(PIP_INSTALL) -e ".[learn,networks,dev]"
+	$(PIP_INSTALL) -e ".[learn,networks,dev,docs]"
 	touch $@
 
 .venv/installed-tests: $(INSTALLED)
@@ -59,13 +59,19 @@ test-integrations: test-versions .venv/installed-tests .venv-omnisafe/installed 
 	.venv-ray/bin/pytest -q -rs tests/integrations/test_ray.py
 	$(BIN)/pytest -q tests/integrations/test_install.py tests/integrations/test_stable_baselines3.py tests/integrations/test_submitit.py
 
-# mypy and import-linter cannot follow setuptools' package-dir, so they see the folders through links with their installed names.
-lint: install
+# mypy, import-linter and mkdocstrings cannot follow setuptools' package-dir, so they see the folders through links with
+# their installed names.
+build/mypy:
+	mkdir -p $@
+	ln -s ../../agents $@/mgrestore_agents
+	ln -s ../../scripts $@/mgrestore_cli
+
+docs: install | build/mypy
+	$(BIN)/zensical build --strict --clean
+
+lint: install | build/mypy
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	mkdir -p build/mypy
-	ln -sfn ../../agents build/mypy/mgrestore_agents
-	ln -sfn ../../scripts build/mypy/mgrestore_cli
 	$(BIN)/mypy
 	PYTHONPATH=build/mypy $(BIN)/lint-imports --no-cache --no-logo
 

@@ -73,7 +73,7 @@ def test_links_lead_to_files_that_exist(page):
 
 def test_the_architecture_names_files_that_exist():
     text = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-    homes = [ROOT, ROOT / "mgrestore_env", ROOT / "mgrestore_env/readers"]
+    homes = [ROOT, ROOT / "mgrestore_env", ROOT / "mgrestore_env/readers", ROOT / "agents", ROOT / "agents/optimisation"]
     paths = re.findall(r"`(\w+/[\w/.]*)`", text)
     assert len(paths) > 20
     assert [path for path in paths if not any((home / path).exists() for home in homes)] == []
