@@ -1,8 +1,8 @@
-"""The code in the README and on the scoring pages runs as it is written, but on two episodes."""
+"""The code in the README, the tutorials and the scoring pages runs as it is written, but on two episodes."""
 
 import re
-import runpy
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -10,12 +10,16 @@ from stable_baselines3 import PPO
 
 from mgrestore_agents.benchmark import comparison, evaluation
 from mgrestore_agents.benchmark.task import make_task
+from mgrestore_agents.suite.protocol import PRESETS
 from mgrestore_cli import scoring, settings
 from mgrestore_cli.main import main
-from mgrestore_env import Codec, load_microgrid
+from mgrestore_env import SUITE, Codec, load_microgrid
 
 ROOT = Path(__file__).parents[1]
-PAGES = ("README.md", "docs/benchmark-your-agent.md", "docs/scores.md")
+PAGES = [
+    "README.md",
+    *(f"docs/{name}.md" for name in ("tutorial-rl", "tutorial-power", "suite", "benchmark-your-agent", "scores")),
+]
 # These take minutes, and have tests of their own, so only their keys and values are checked here.
 SLOW = ("demo", "reproduce", "train")
 
@@ -24,12 +28,12 @@ def blocks(page):
     return re.findall(r"(?ms)^```(\w*)\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"))
 
 
-def run_python(code):
-    """A block whose first line is `# name.py` is that file."""
-    named = re.match(r"# (\w+\.py)\n", code)
-    path = Path(named[1] if named else "example.py")
-    path.write_text(code, encoding="utf-8")
-    runpy.run_path(str(path), run_name="__main__")
+def run_python(code, session):
+    """A block whose first line is `# name.py` is that file. The others go on from each other, as in a notebook."""
+    if named := re.match(r"# (\w+\.py)\n", code):
+        Path(named[1]).write_text(code, encoding="utf-8")
+    else:
+        exec(code, session)
 
 
 def run_shell(line):
@@ -46,20 +50,27 @@ def run_shell(line):
 @pytest.mark.parametrize("page", PAGES)
 def test_the_code_on_the_page_runs(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
     for module in (comparison, evaluation, scoring):
         monkeypatch.setattr(module, "make_task", lambda microgrid, episodes, *rest: make_task(microgrid, 2, *rest))
     learn = PPO.learn
-    monkeypatch.setattr(PPO, "learn", lambda model, steps: learn(model, 1))  # one batch
-    assert {"python", "sh"} <= {language.replace("bash", "sh") for language, _ in blocks(page)}
+    monkeypatch.setattr(PPO, "learn", lambda model, steps, **keys: learn(model, 1, **keys))  # one batch
+    small = replace(
+        PRESETS["quick"], tasks=SUITE[:1], steps=65_000 if "tutorial" in page else 7000, episodes=2, curve_episodes=2
+    )
+    monkeypatch.setitem(PRESETS, "quick", small)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    session = {"__name__": "__main__"}
+    assert "python" in dict(blocks(page))
     for language, code in blocks(page):
         if language == "python":
-            run_python(code)
+            run_python(code, session)
         elif language in ("sh", "bash"):
             for line in re.split(r"\n|&&", code.replace("\\\n", " ")):
                 run_shell(line)
     assert "failed" not in capsys.readouterr().out.lower()
     for report in re.findall(r"`([\w-]+/report\.html)`", (ROOT / page).read_text(encoding="utf-8")):
-        assert Path(report).stat().st_size > 1e6
+        assert Path(report).stat().st_size > 1e5
 
 
 @pytest.mark.parametrize(
@@ -71,9 +82,22 @@ def test_links_lead_to_files_that_exist(page):
     assert [target for target in targets if not (ROOT / page).parent.joinpath(target).exists()] == []
 
 
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/*.md")), ids=lambda page: page.name)
+def test_the_site_lists_each_page_and_the_source_files_that_it_names_exist(page):
+    assert f": {page.name}\n" in (ROOT / "mkdocs.yml").read_text(encoding="utf-8")
+    paths = re.findall(r"`((?:agents|examples|feeders|mgrestore_env|tools)/[\w/.]*)`", page.read_text(encoding="utf-8"))
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
 def test_the_architecture_names_files_that_exist():
     text = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-    homes = [ROOT, ROOT / "mgrestore_env", ROOT / "mgrestore_env/readers", ROOT / "agents", ROOT / "agents/optimisation"]
+    homes = [
+        ROOT,
+        ROOT / "mgrestore_env",
+        ROOT / "mgrestore_env/readers",
+        ROOT / "agents",
+        ROOT / "agents/optimisation",
+    ]
     paths = re.findall(r"`(\w+/[\w/.]*)`", text)
     assert len(paths) > 20
     assert [path for path in paths if not any((home / path).exists() for home in homes)] == []
@@ -81,7 +105,7 @@ def test_the_architecture_names_files_that_exist():
 
 def test_the_damaged_feeders_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    run_python(blocks("docs/damage.md")[0][1])
+    run_python(blocks("docs/damage.md")[0][1], {})
     assert "True" in capsys.readouterr().out
 
 

@@ -44,7 +44,7 @@ def write_outputs(suite: Suite, folder: Path, reference: bool) -> None:
     write_suite(suite, folder / SUITE_FILE)
     drawn = beside_references(suite, same_episodes=False) if reference else suite
     ranked = beside_references(suite) if reference else suite
-    tables = [ranked.table(), _by_task(ranked), *([_improvements(ranked)] if ranked.improvements else [])]
+    tables = [ranked.table(), table_by_task(ranked), *([table_of_improvements(ranked)] if ranked.improvements else [])]
     save_tables(tables, folder, "table")
     colours = figures.colours_of(drawn)
     save_figure(figures.curves(drawn, colours), folder / "curves.png")
@@ -65,7 +65,8 @@ def beside_references(suite: Suite, same_episodes: bool = True) -> Suite:
     return joined([*suite.records.items(), *shipped])
 
 
-def _by_task(suite: Suite) -> Table:
+def table_by_task(suite: Suite) -> Table:
+    """A row per algorithm and task."""
     figures = ("task_cost", "clean_episodes", "switch_operations", *SHIFTS)
     columns = ["algorithm", "task", "safe_score", "lowest to highest", "keeps_limit", *figures, "steps", "CPU seconds"]
     rows = []
@@ -88,7 +89,8 @@ def _by_task(suite: Suite) -> Table:
     return Table(title, columns, rows, 2, suite.warnings())
 
 
-def _improvements(suite: Suite) -> Table:
+def table_of_improvements(suite: Suite) -> Table:
+    """A row per pair of algorithms."""
     rows = [[*map(printable, pair), printed(one.value), interval_text(one)] for pair, one in suite.improvements.items()]
     title = "The probability that a run of the algorithm beats a run of the other on the same task."
     return Table(title, ["algorithm", "other", "probability", "95% interval"], rows, 2, suite.warnings())

@@ -1,4 +1,3 @@
-import csv
 import math
 import os
 from pathlib import Path
@@ -10,7 +9,7 @@ import mgrestore_env as mg
 from mgrestore_env.readers.networks import read_feeder
 from mgrestore_env.readers.networks.matpower.statements import read_case
 
-# MATPOWER's own cases may not be copied here. This folder holds some, with their figures in expected.csv.
+# MATPOWER's own cases may not be copied here. CONTRIBUTING.md says how to get them.
 PUBLISHED = Path(os.environ.get("MATPOWER_CASES") or Path(__file__).parents[5] / "shared/data/matpower")
 published = pytest.mark.skipif(not PUBLISHED.is_dir(), reason="MATPOWER_CASES names no folder")
 
@@ -195,12 +194,25 @@ def test_a_case_cut_short_at_any_line_is_refused(case_file):
 
 
 @published
-def test_published_cases_give_their_expected_figures():
-    rows = list(csv.DictReader((PUBLISHED / "expected.csv").read_text().splitlines()))
-    assert rows
-    for row in rows:
-        for name, value in mg.read_network(PUBLISHED / f"{row['case']}.m").summary().items():
-            assert value == pytest.approx(float(row[name]), abs=1e-6 if name.endswith("pu") else 1e-3), row["case"]
+@pytest.mark.parametrize(
+    ("case", "buses", "load_kw", "load_kvar", "min_voltage_pu", "loss_kw"),
+    [
+        ("case15nbr", 15, 1226.400, 1251.179, 0.962085, 41.610),
+        ("case18", 18, 11600.000, 7590.000, 0.963749, 281.007),
+        ("case33bw", 33, 3715.000, 2300.000, 0.913090, 202.677),
+        ("case69", 69, 3802.100, 2694.700, 0.909188, 224.992),
+        ("case85", 85, 2514.280, 2565.078, 0.873890, 299.307),
+        ("case141", 141, 11944.625, 7402.614, 0.927862, 632.696),
+        ("case533mt_hi", 533, 14873.542, 148.736, 0.958748, 175.124),
+        ("case1197", 1197, 1749.000, 574.868, 0.922502, 54.835),
+    ],
+)
+def test_published_cases_give_their_expected_figures(case, buses, load_kw, load_kvar, min_voltage_pu, loss_kw):
+    found = mg.read_network(PUBLISHED / f"{case}.m").summary()
+    assert found.pop("min_voltage_pu") == pytest.approx(min_voltage_pu, abs=1e-6)
+    assert found == pytest.approx(
+        {"buses": buses, "load_kw": load_kw, "load_kvar": load_kvar, "loss_kw": loss_kw}, abs=1e-3
+    )
 
 
 @published

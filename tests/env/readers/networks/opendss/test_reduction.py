@@ -10,7 +10,7 @@ import mgrestore_env as mg
 from mgrestore_env.readers.networks import read_feeder
 from mgrestore_env.solver.substation import substation_flow
 
-# EPRI's copies of the IEEE test feeders may not be copied here.
+# EPRI's copies of the IEEE test feeders may not be copied here. CONTRIBUTING.md says how to get them.
 PUBLISHED = Path(os.environ.get("OPENDSS_CASES") or Path(__file__).parents[6] / "shared/data/opendss")
 published = pytest.mark.skipif(not PUBLISHED.is_dir(), reason="OPENDSS_CASES names no folder")
 
