@@ -68,7 +68,11 @@ def job(config: Config) -> list[dict[str, Any]]:
 def _benchmark(config: Config, progress: bool = False) -> Benchmark:
     agents = None if config.agents is None else _as_names(config.agents)
     with without_score_warnings():
-        output = {"out": config.out, "overwrite": config.overwrite, "drawn_episodes": config.drawn_episodes}
+        output: dict[str, Any] = {
+            "out": config.out,
+            "overwrite": config.overwrite,
+            "drawn_episodes": config.drawn_episodes,
+        }
         return run_benchmark(agents, progress=progress, **scoring.arguments(config) | output)
 
 

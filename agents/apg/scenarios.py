@@ -7,6 +7,7 @@ its recorded errors are only stretched, by a random factor per scenario. Only th
 """
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,7 @@ def resampled(microgrid: Microgrid, rng: np.random.Generator) -> Microgrid:
     new_starts = (length * np.arange(len(rows))[:, None] + offsets).ravel()
     series = {name: getattr(weather, name)[rows.ravel()] for name in ("forecast", "demand", "hour")}
     series["actual"] = actual.reshape(rows.size, -1)
-    held_out = {"validation_starts": new_starts[:0], "test_starts": new_starts[:0]}
+    held_out: dict[str, Any] = {"validation_starts": new_starts[:0], "test_starts": new_starts[:0]}
     weather = dataclasses.replace(weather, **series, **held_out, train_starts=new_starts)
     return dataclasses.replace(microgrid, weather=weather)
 

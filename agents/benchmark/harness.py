@@ -101,6 +101,6 @@ def training_only(microgrid: Microgrid) -> Microgrid:
     """With the whole record in hand, an agent could find its episode by the forecast and read what comes next."""
     weather, trained = microgrid.weather, split_rows(microgrid, "train")[:, None]
     forecast, actual, demand = (series * trained for series in (weather.forecast, weather.actual, weather.demand))
-    held_out = {"validation_starts": np.empty(0), "test_starts": np.empty(0)}
+    held_out: dict[str, Any] = {"validation_starts": np.empty(0), "test_starts": np.empty(0)}
     censored = replace(weather, forecast=forecast, actual=actual, demand=demand, **held_out)
     return replace(microgrid, weather=censored)

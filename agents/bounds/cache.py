@@ -124,7 +124,7 @@ def _checked(microgrid: Microgrid, weather: EpisodeWeather) -> EpisodeWeather:
     shape = (microgrid.steps, len(microgrid.network.blocks) * microgrid.has_switches)
     if damaged.shape != shape and (damaged.size or microgrid.has_switches):
         raise ValueError(f"damaged must have shape {shape} on {microgrid.name}, not {damaged.shape}.")
-    return EpisodeWeather(**arrays, damaged=damaged)
+    return EpisodeWeather(arrays["available_kw"], arrays["demand_factor"], damaged)
 
 
 def _cache_path(microgrid: Microgrid, key: EpisodeKey) -> Path:

@@ -69,7 +69,7 @@ class PPOLagrangian:
         self.adam = torch.optim.Adam(
             [{"params": part} for part in parts], self.config.learning_rate, eps=1e-5, fused=True
         )
-        self.dual = {"multiplier": config.multiplier}  # the integral term
+        self.dual = {"multiplier": self.config.multiplier}  # the integral term
         self.quick_terms = 0.0  # the P and D terms of this batch
         self.batch_steps = config.envs * microgrid.steps
         self.batches = -(-self.config.steps // self.batch_steps)

@@ -14,7 +14,8 @@ def train(trial: Trial, penalty: float, log_std_init: float, **settings: Any) ->
     sb3 = import_extra("stable_baselines3", "examples")
     from mgrestore_env.wrappers.sb3 import SB3VecEnv
 
-    envs = sb3.common.vec_env.VecNormalize(SB3VecEnv(PenalisedReward(trial.make_vec(ENVS), penalty)))
+    penalised: Any = PenalisedReward(trial.make_vec(ENVS), penalty)
+    envs = sb3.common.vec_env.VecNormalize(SB3VecEnv(penalised))
     settings |= {"n_steps": trial.microgrid.steps, "policy_kwargs": {"log_std_init": log_std_init}}
     model = sb3.PPO("MlpPolicy", envs, seed=trial.seed, device="cpu", **settings)
 

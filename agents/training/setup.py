@@ -43,7 +43,8 @@ class Setup:
         """All that decides the outcome of a run. The microgrid's identity leaves out its weather, so that is added."""
         microgrid, weather = self.codec.microgrid, self.codec.microgrid.weather
         series = (weather.forecast, weather.actual, weather.demand, weather.hour, weather.persistence, weather.noise)
-        numbers = np.concatenate([np.ravel(values) for values in (*series, weather.train_starts, *weather.pools)])
+        parts: list[Any] = [*series, weather.train_starts, *weather.pools]
+        numbers = np.concatenate([np.ravel(values) for values in parts])
         return {
             "learner": self.name,
             "microgrid": microgrid.name,

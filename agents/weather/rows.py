@@ -3,6 +3,7 @@
 import base64
 import hashlib
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -18,9 +19,16 @@ _HASH_BASE = 0x9E3779B97F4A7C15
 def weather_digest(microgrid: Microgrid) -> str:
     """A digest of the weather and its split: what `Microgrid.identity` leaves out."""
     weather, digest = microgrid.weather, hashlib.sha256()
-    series = (weather.forecast, weather.actual, weather.demand, weather.hour, weather.persistence, weather.noise)
+    series: tuple[Any, ...] = (
+        weather.forecast,
+        weather.actual,
+        weather.demand,
+        weather.hour,
+        weather.persistence,
+        weather.noise,
+    )
     # What is empty adds nothing, so that the digests in stored files still hold.
-    optional = [values for values in (weather.validation_starts, *weather.pools) if len(values)]
+    optional: list[Any] = [values for values in (weather.validation_starts, *weather.pools) if len(values)]
     for values in (*series, weather.train_starts, weather.test_starts, *optional):
         digest.update(str(np.shape(values)).encode() + _counts(np.asarray(values)).tobytes())
     return digest.hexdigest()[:16]
@@ -61,7 +69,7 @@ def unpooled(microgrid: Microgrid) -> Microgrid:
     row, column = np.concatenate(rows), np.concatenate(columns)
     is_start = np.isin(row, weather.train_starts) & (np.diff(row, prepend=-1) != 0)
     series = {name: getattr(weather, name)[row[:, None], column] for name in ("forecast", "actual")}
-    starts = {"train_starts": np.flatnonzero(is_start), "validation_starts": [], "test_starts": []}
+    starts: dict[str, Any] = {"train_starts": np.flatnonzero(is_start), "validation_starts": [], "test_starts": []}
     plain = replace(weather, **series, **starts, demand=weather.demand[row], hour=weather.hour[row], pools=())
     return replace(microgrid, weather=plain)
 
