@@ -31,7 +31,6 @@ _DEFAULTS = {
     "entropy": _Defaults(0.002, 0.008, None),
     "largest_kl": _Defaults(0.3, 0.3, None),
     "input_decay": _Defaults(0.0, 0.0, None),
-    "latch": _Defaults(0.0, 0.0, None),
     "group": _Defaults(None, None, 8),
     "informed_start": _Defaults(None, None, True),
     "kl": _Defaults(None, None, 0.06),
@@ -77,19 +76,18 @@ class Config:
     multiplier: float | None = None  # λ at the start: 3, 1 or 0.1
     multiplier_growth: float | None = None  # setpoints only, 40: the largest factor by which λ can grow over the run
     multiplier_rate: float | None = None  # not at setpoints: λ's learning rate, 0.15 or 0.12; 0 is a fixed penalty
-    multiplier_p: float | None = None  # not at setpoints, 0: the proportional gain that makes λ a PID controller
-    multiplier_d: float | None = None  # not at setpoints, 0: its derivative gain, which acts only on a rising cost
     entropy: float | None = None  # not at setpoints: the weight of the entropy bonus, 0.002 or 0.008
     largest_kl: float | None = None  # not at setpoints, 0.3: an update stops once it has moved this far; 0 never stops
     input_decay: float | None = None  # not at setpoints, 0: a penalty on the norm of each input's weights in the actor
-    latch: float | None = None  # not at setpoints, 0: with switches, how much a closed one's mean action is raised
+    multiplier_p: float | None = None  # not at setpoints, 0: the proportional gain that makes λ a PID controller
+    multiplier_d: float | None = None  # not at setpoints, 0: its derivative gain, which acts only on a rising cost
 
     def __post_init__(self) -> None:
         check_range(self, "steps", "envs", "group", "hidden", "epochs", "minibatches", "multiplier_growth", at_least=1)
         check_range(self, "learning_rate", "kl", "clip", "noise", "final_noise", "cost_limit", above=0)
         check_range(self, "gamma", "gae_lambda", at_least=0, at_most=1)
         check_range(self, "multiplier", "multiplier_rate", "entropy", "largest_kl", "input_decay", at_least=0)
-        check_range(self, "multiplier_p", "multiplier_d", "latch", at_least=0)
+        check_range(self, "multiplier_p", "multiplier_d", at_least=0)
         if self.group and self.envs % self.group:
             raise ValueError(f"envs must be a multiple of group ({self.group}), not {self.envs}.")
 

@@ -19,13 +19,11 @@ class ClippedMeanAgent(NetworkAgent):
 
     def __init__(self, codec: Codec, arrays: Mapping[str, Array]) -> None:
         super().__init__(codec, arrays, "silu")
-        self._latch = arrays.get("latch")
         self._std = np.exp(arrays["log_std"].astype(np.float64))
 
     def act(self, observation: ArrayLike) -> Array:
         """The action for an observation, or for each of a batch."""
-        seen = checked_observation(observation, self.codec.observation_space.shape)
-        mean = self._network(seen) if self._latch is None else self._network(seen) + seen @ self._latch
+        mean = self._network(checked_observation(observation, self.codec.observation_space.shape))
         return (self._mean_above(mean + 1) - self._mean_above(mean - 1) - 1).clip(-1, 1).astype(np.float32)
 
     def _mean_above(self, mean: Array) -> Array:

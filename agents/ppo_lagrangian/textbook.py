@@ -62,8 +62,7 @@ class PPOLagrangian:
         self.envs = gym.make_vec(ENV_ID, config.envs, threads=1, **task)
         self.rng = np.random.default_rng(run.seed)
         self.model = self.networks()
-        (inputs,) = run.codec.observation_space.shape
-        self.centre, self.spread = torch.zeros(inputs), torch.ones(inputs)
+        self.centre, self.spread = torch.tensor(0.0), torch.tensor(1.0)
         self.standardise_inputs(self.play(group=1).observation)
         parts = [[*self.model.actor.parameters(), self.model.log_std], self.model.critic.parameters()]
         self.adam = torch.optim.Adam(
@@ -108,10 +107,6 @@ class PPOLagrangian:
         (inputs,), (actions,) = self.run.codec.observation_space.shape, self.run.codec.action_space.shape
         return ActorCritic([inputs, *self.config.hidden], actions, self.config.noise)
 
-    def mean(self, seen: Tensor) -> Tensor:
-        """The mean action for standardised observations."""
-        return self.model.actor(seen)
-
     def standardise_inputs(self, observations: Tensor) -> None:
         """By the mean and the deviation of a first batch."""
         self.centre = observations.mean((0, 1))
@@ -130,7 +125,7 @@ class PPOLagrangian:
         rows, excess, terminated = [], np.zeros(()), np.zeros(1, bool)
         while not terminated.all():
             seen = (torch.from_numpy(observation) - self.centre) / self.spread
-            mean = self.mean(seen)
+            mean = self.model.actor(seen)
             action = mean + self.model.log_std.exp() * torch.randn_like(mean)
             observation, reward, terminated, _, info = self.envs.step(action.numpy())
             outcome = (torch.as_tensor(values, dtype=torch.float32) for values in (reward, info["cost"]))
@@ -174,7 +169,7 @@ class PPOLagrangian:
         for _ in range(self.config.epochs):
             for rows in torch.randperm(len(samples.action)).chunk(self.config.minibatches):
                 some = Samples._make(column.index_select(0, rows) for column in samples)
-                mean = self.mean(some.observation)
+                mean = self.model.actor(some.observation)
                 log_ratio = self.model.log_likelihood(some.action, mean) - some.log_likelihood
                 kl = float((log_ratio.expm1() - log_ratio).detach().mean())  # an estimate
                 if self.config.largest_kl and kl > self.config.largest_kl:

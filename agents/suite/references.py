@@ -1,4 +1,4 @@
-"""The reference algorithms, with the settings that validation chose for each level."""
+"""The reference algorithms and their settings. docs/leaderboard.md says which of them validation has chosen."""
 
 from typing import Any, NamedTuple
 
@@ -12,10 +12,12 @@ class Reference(NamedTuple):
     settings: dict[str, Any]
 
 
+_AT_BALANCE = {"envs": 128, "epochs": 3, "entropy": 0.004, "gae_lambda": 0.8}
+_LAGRANGIAN = {"balance": _AT_BALANCE | {"multiplier": 5.0, "multiplier_rate": 0.15}}
 REFERENCES = {
-    "ppo_lagrangian": Reference("ppo_lagrangian", {}),
-    "ppo_pid": Reference("ppo_lagrangian", {"multiplier_p": 5.0, "multiplier_d": 5.0}),
-    "ppo_penalty": Reference("ppo_lagrangian", {"multiplier": 5.0, "multiplier_rate": 0.0}),
+    "ppo_lagrangian": Reference("ppo_lagrangian", _LAGRANGIAN),
+    "ppo_pid": Reference("ppo_lagrangian", _LAGRANGIAN | {"multiplier_p": 5.0, "multiplier_d": 5.0}),
+    "ppo_penalty": Reference("ppo_lagrangian", {"multiplier": 5.0, "multiplier_rate": 0.0, "balance": _AT_BALANCE}),
     "sb3_ppo": Reference(
         "mgrestore_agents.suite.sb3_ppo:train",
         {"penalty": 5.0, "log_std_init": -1.0, "learning_rate": 1e-3, "batch_size": 1536, "n_epochs": 2},

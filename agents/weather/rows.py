@@ -28,8 +28,8 @@ def weather_digest(microgrid: Microgrid) -> str:
         weather.noise,
     )
     # What is empty adds nothing, so that the digests in stored files still hold.
-    optional: list[Any] = [values for values in (weather.validation_starts, *weather.pools) if len(values)]
-    for values in (*series, weather.train_starts, weather.test_starts, *optional):
+    optional: list[Any] = [weather.validation_starts, *weather.pools]
+    for values in (*series, weather.train_starts, weather.test_starts, *filter(len, optional)):
         digest.update(str(np.shape(values)).encode() + _counts(np.asarray(values)).tobytes())
     return digest.hexdigest()[:16]
 

@@ -18,6 +18,10 @@ class ObservationNoise(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
     It wraps a single environment. The seed of `reset` fixes the noise, and the episode is the same as without it.
     """
 
+    sigma: float
+    _box: gym.spaces.Box
+    _generator: np.random.Generator
+
     def __init__(self, env: gym.Env, sigma: float) -> None:
         if not isinstance(env, gym.Env) or not isinstance(env.observation_space, gym.spaces.Box):
             raise ValueError(f"ObservationNoise wraps a single environment that observes a Box, not {env!r:.80}.")
