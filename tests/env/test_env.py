@@ -98,7 +98,7 @@ def test_a_wrong_action_or_option_is_named_and_changes_nothing(mistake, message)
     ("arguments", "message"),
     [
         ({"microgrid": "ieee37"}, "ieee37.*ieee36"),
-        ({"split": "valid"}, "'train' or 'test'"),
+        ({"split": "valid"}, "'train', 'validation' or 'test'"),
         ({"lookahead": 0}, "lookahead must be a whole number"),
         ({"lookahead": 2.5}, "lookahead must be a whole number"),
         ({"render_mode": "human"}, "render_mode must be"),

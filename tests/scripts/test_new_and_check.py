@@ -41,7 +41,7 @@ def test_the_new_file_runs_and_restoration_is_possible_but_not_free(folder, caps
     assert [(load.bus, load.priority) for load in microgrid.network.loads] == [("#2", 1), ("007", 2)]
     assert ("roof", 50) in [(site.bus, site.p_max_kw) for site in microgrid.renewables]
     assert 0.4 < restorable(microgrid) < 0.9
-    assert evaluate("mpc", microgrid, episodes=1, split="train", workers=1, progress=False).score > 0.8
+    assert evaluate("mpc", microgrid, episodes=4, split="train", workers=1, progress=False).score > 0.8
 
 
 def test_a_pandapower_file_s_sources_and_frequency_are_proposed():
@@ -108,7 +108,7 @@ def test_check_prints_the_summary_and_the_share_and_draws(folder, capsys):
     ("old", "new_text", "message"),
     [
         ("steps:", "stepz:", "unknown key 'stepz'. Did you mean 'steps'?"),
-        ("fuel_per_kwh: 0.9", "fuel_per_kwh: 9000\n  p_min_kw: 50", "no controller can keep every limit"),
+        ("  fuel_per_kwh: 0.9\n", "  fuel_per_kwh: 9000\n  p_min_kw: 50\n", "no controller can keep every limit"),
     ],
 )
 def test_check_fails_in_one_line_on_a_wrong_or_hopeless_file(folder, capsys, old, new_text, message):

@@ -15,11 +15,13 @@ def test_what_is_found_is_rebuilt_and_the_rest_is_named(tmp_path, capsys):
     (tmp_path / "LICENSE.md").write_text("The notice")
     for kind, sites in (("wind", "122_WIND_1,317_WIND_1"), ("pv", "other,313_PV_1")):
         (folder := tmp_path / "series" / kind.upper()).mkdir(parents=True)
-        (folder / f"REAL_TIME_{kind}.csv").write_text("\n".join([sites, *(f"1,{n}" for n in range(24))]))
-        (folder / f"DAY_AHEAD_{kind}.csv").write_text(f"{sites}\n2,3\n4,5")
+        for run, rows in ("REAL_TIME", [f"1,{n}" for n in range(24)]), ("DAY_AHEAD", ["2,3", "4,5"]):
+            lines = [f"Year,Month,Day,Period,{sites}", *(f"2020,1,1,1,{row}" for row in rows * (366 * 12))]
+            (folder / f"{run}_{kind}.csv").write_text("\n".join(lines))
     assert build([str(tmp_path), "--out", str(out := tmp_path / "out")]) == 1
     assert "case141.m" in capsys.readouterr().err
     assert (out / "case85/lines.csv").read_text() == "from_bus,to_bus,r_ohm,x_ohm\n1,2,1,2\n"
     assert (out / "weather/rts-gmlc.csv").read_text().splitlines()[2] == "2020-01-01 01:00,17.5,5,17.5,5,1,4"
+    assert (out / "weather/rts-gmlc-sites.csv").read_text().splitlines()[2] == "2020-01-01 01:00,1,4,17.5,5,17.5,5,1,4"
     assert (out / "weather/rts-gmlc-notice.md").read_text() == "The notice"
     assert (out / "weather/shapes.csv").read_text() == (ROOT / "feeders/weather/shapes.csv").read_text()

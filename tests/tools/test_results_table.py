@@ -48,8 +48,8 @@ def test_a_measured_row_replaces_its_old_one_and_takes_its_rank(table, page):
     assert len(lines) == len(published.splitlines())
     assert sum("` | 0.500 |" in line for line in lines) == 1
     (row,) = [line for line in lines if line.startswith("| **`ieee36`** | `apg` |")]
-    plain, noise = evaluate("apg", episodes=3), evaluate("apg", episodes=2, noise=0.01)
-    errors = evaluate("apg", episodes=2, options={"forecast_error": 1.5})
+    plain, noise = evaluate("apg", episodes=3), evaluate("apg", episodes=3, noise=0.01)
+    errors = evaluate("apg", episodes=3, options={"forecast_error": 1.5})
     assert "**{:.3f}** | {:.3f}–{:.3f} |".format(plain.safe_score, *plain.intervals["safe_score"]) in row
     assert f"| {plain.survival_score:.3f} | {plain.score:.3f} | " in row
     assert f"% | {noise.safe_score:.3f} | {errors.safe_score:.3f} | " in row

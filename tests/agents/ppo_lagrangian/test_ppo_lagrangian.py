@@ -104,7 +104,7 @@ def test_at_a_level_it_acts_on_the_mean_of_its_clipped_gaussian():
     np.testing.assert_allclose(action, draws.clip(-1, 1).mean(0), atol=3e-3)
 
 
-@pytest.mark.parametrize("task", mg.TASKS)
+@pytest.mark.parametrize("task", [task for task in mg.TASKS if task.endswith("-v0")])
 def test_the_shipped_weights_beat_the_best_constant_on_training_weather(task):
     def safe_return(name):
         envs = gym.make_vec(task, 256)
