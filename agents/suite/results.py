@@ -108,7 +108,8 @@ class Suite:
         """A row per algorithm."""
         title = (
             "safe_score as the interquartile mean over seeds, and over seeds and tasks (IQM). "
-            f"noise adds {NOISE:g} to every observation, and errors are forecasts {FORECAST_ERROR:g} times as wrong."
+            f"noise is the IQM with Gaussian noise of deviation {NOISE:g} on every observation, "
+            f"and errors with forecasts {FORECAST_ERROR:g} times as wrong."
         )
         columns = [
             "algorithm",

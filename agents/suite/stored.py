@@ -1,9 +1,11 @@
 """suite.json, which holds all that the tables and figures are made from."""
 
 import json
+import math
 import os
 from collections.abc import Iterator
 from dataclasses import asdict
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -48,10 +50,13 @@ def _records(path: Path) -> Iterator[tuple[str, Record]]:
         try:
             yield name, _record(**record)
         except (TypeError, ValueError, KeyError, AttributeError) as error:
-            raise ValueError(f"{path} is damaged in the algorithm {name!r:.80}: {error}") from None
+            cause = f"the key {error} is missing." if isinstance(error, KeyError) else error
+            raise ValueError(f"{path} is damaged in the algorithm {name!r:.80}: {cause}") from None
 
 
 def _record(recipe: str, protocol: dict[str, Any], outcomes: list[dict[str, Any]], mgrestore: str) -> Record:
+    if blank := [key for key, value in protocol.items() if value is None]:  # it would pass for the standard's value
+        raise KeyError(blank[0])
     checked = protocol_of("standard", protocol["tasks"], protocol["seeds"], protocol["steps"], protocol["split"])
     episodes = int(protocol["episodes"]), int(protocol["curve_episodes"])
     rules = Protocol(checked.tasks, checked.seeds, checked.steps, checked.split, *episodes)
@@ -62,6 +67,7 @@ def _checked(outcome: Outcome) -> Outcome:
     if outcome.error:
         return outcome
     numbers = [outcome.steps, outcome.declared_steps, outcome.cpu_seconds, *(outcome.scores[key] for key in _FIGURES)]
-    if not np.isfinite(numbers).all() or np.shape(outcome.curve)[1:] != (3,) or not np.isfinite(outcome.curve).all():
+    numbers += [number for point in outcome.curve for number in point]
+    if np.shape(outcome.curve)[1:] != (3,) or not all(isinstance(x, Real) and math.isfinite(x) for x in numbers):
         raise ValueError(f"a figure of {outcome.place} is not a number.")
     return outcome

@@ -90,7 +90,9 @@ def test_references_are_ranked_only_beside_results_on_the_same_episodes(monkeypa
     ("old", "new", "message"),
     [
         ('"format": 1', '"format": 2', "upgrade it"),
-        ('"safe_score": 0.5', '"safe_score": "high"', "damaged in the algorithm 'mine'"),
+        ('"safe_score": 0.5', '"safe_score": "high"', "damaged in the algorithm 'mine': a figure of .* not a number"),
+        ('"split": "test"', '"split": null', "the key 'split' is missing"),
+        ('"steps": 5000000', '"steps": null', "the key 'steps' is missing"),
         ('"safe_score": 0.5', '"safe_score": NaN', "is not a number"),
         ('"curve"', '"curved"', "damaged in the algorithm 'mine'"),
         ("}}}", "", "is not a suite.json"),
