@@ -17,7 +17,9 @@ _LAGRANGIAN = {"balance": _AT_BALANCE | {"multiplier": 5.0, "multiplier_rate": 0
 REFERENCES = {
     "ppo_lagrangian": Reference("ppo_lagrangian", _LAGRANGIAN),
     "ppo_pid": Reference("ppo_lagrangian", _LAGRANGIAN | {"multiplier_p": 5.0, "multiplier_d": 5.0}),
-    "ppo_penalty": Reference("ppo_lagrangian", {"multiplier": 5.0, "multiplier_rate": 0.0, "balance": _AT_BALANCE}),
+    "ppo_penalty": Reference(
+        "ppo_lagrangian", {"multiplier": 5.0, "multiplier_rate": 0.0, "balance": _AT_BALANCE | {"multiplier": 12.0}}
+    ),
     "sb3_ppo": Reference(
         "mgrestore_agents.suite.sb3_ppo:train",
         {"penalty": 5.0, "log_std_init": -1.0, "learning_rate": 1e-3, "batch_size": 1536, "n_epochs": 2},
