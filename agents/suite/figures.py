@@ -39,6 +39,8 @@ def intervals(suite: Suite, colours: Colours) -> Figure:
             axes, [_label(name) for name in names], list(suite.estimates(key).values()), [colours[one] for one in names]
         )
         axes.set(title=title, xlabel="interquartile mean")
+    lowest, highest = panels[0].get_xlim()
+    panels[0].set_xlim(min(lowest, -0.03), max(highest, 1))  # or the axis would blow the least difference up
     return figure
 
 
