@@ -13,10 +13,12 @@ class Reference(NamedTuple):
 
 
 _AT_BALANCE = {"envs": 128, "epochs": 3, "entropy": 0.004, "gae_lambda": 0.8}
-_LAGRANGIAN = {"balance": _AT_BALANCE | {"multiplier": 5.0, "multiplier_rate": 0.15}}
+_PID = {"multiplier": 5.0, "multiplier_rate": 0.05, "multiplier_p": 20.0, "multiplier_d": 20.0}
 REFERENCES = {
-    "ppo_lagrangian": Reference("ppo_lagrangian", _LAGRANGIAN),
-    "ppo_pid": Reference("ppo_lagrangian", _LAGRANGIAN | {"multiplier_p": 5.0, "multiplier_d": 5.0}),
+    "ppo_lagrangian": Reference(
+        "ppo_lagrangian", {"balance": _AT_BALANCE | {"multiplier": 5.0, "multiplier_rate": 0.15}}
+    ),
+    "ppo_pid": Reference("ppo_lagrangian", {"multiplier_p": 5.0, "multiplier_d": 5.0, "balance": _AT_BALANCE | _PID}),
     "ppo_penalty": Reference(
         "ppo_lagrangian", {"multiplier": 5.0, "multiplier_rate": 0.0, "balance": _AT_BALANCE | {"multiplier": 12.0}}
     ),
