@@ -30,7 +30,7 @@ from mgrestore_agents.benchmark.task import make_task, standard_episodes
 from mgrestore_agents.checkpoints import WEIGHTS, Checkpoint
 from mgrestore_agents.files.atomic import write_atomically
 from mgrestore_agents.registry import LEARNERS, OPTIMISERS, SWITCHES_ONLY
-from mgrestore_agents.suite.results import SHIFTS
+from mgrestore_agents.suite.records import SHIFTS
 from mgrestore_agents.suite.scoring import SHIFTED
 from mgrestore_env import CONTROLS, DAMAGED_MICROGRIDS, MICROGRIDS, Array, Codec, load_microgrid
 

@@ -13,8 +13,8 @@ from mgrestore_agents.benchmark.plots.common import AGENT_COLOURS, ALARM, INK
 from mgrestore_agents.benchmark.standings import printable
 from mgrestore_agents.benchmark.statistics import Estimate, interquartile_mean
 from mgrestore_agents.suite.protocol import short_name
-from mgrestore_agents.suite.records import Outcome
-from mgrestore_agents.suite.results import SHIFTS, Suite
+from mgrestore_agents.suite.records import SHIFTS, Outcome
+from mgrestore_agents.suite.results import Suite
 from mgrestore_agents.suite.statistics import performance_profile
 from mgrestore_env import TASKS, Array
 

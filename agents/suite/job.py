@@ -17,8 +17,7 @@ from mgrestore_agents.files.out_folder import locked
 from mgrestore_agents.files.stored import read_stored
 from mgrestore_agents.suite.algorithms import Algorithm
 from mgrestore_agents.suite.protocol import Protocol, short_name
-from mgrestore_agents.suite.records import Outcome
-from mgrestore_agents.suite.results import SHIFTS
+from mgrestore_agents.suite.records import PLAIN_FIGURES, SHIFTS, Outcome
 from mgrestore_agents.suite.scoring import knows_model, scored
 from mgrestore_agents.suite.trial import Trial
 from mgrestore_agents.user_code.fingerprint import Fingerprint, is_recorded
@@ -27,7 +26,6 @@ from mgrestore_env import __version__
 
 FORMAT = 1
 JOBS_FOLDER, OUTCOME_FILE = "suite-jobs", "outcome.json"
-_PLAIN_FIGURES = ("safe_score", "task_cost", "clean_episodes", "switch_operations")
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +99,7 @@ class Job:
         trial.add_point(policy)
         play = partial(scored, policy, self.task, self.protocol.split, self.protocol.episodes)
         result = play()
-        scores = {name: getattr(result, name) for name in _PLAIN_FIGURES}
+        scores = {name: getattr(result, name) for name in PLAIN_FIGURES}
         return Outcome(
             task=self.task,
             seed=self.seed,

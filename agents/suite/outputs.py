@@ -15,8 +15,8 @@ from mgrestore_agents.benchmark.tables import Table, save_tables
 from mgrestore_agents.files.atomic import write_atomically
 from mgrestore_agents.files.out_folder import claimed
 from mgrestore_agents.suite.protocol import short_name
-from mgrestore_agents.suite.records import Record
-from mgrestore_agents.suite.results import SHIFTS, Suite, interval_text, joined, keeps_limit, over_seeds
+from mgrestore_agents.suite.records import SHIFTS, Record
+from mgrestore_agents.suite.results import Suite, interval_text, joined, keeps_limit, over_seeds
 from mgrestore_agents.suite.stored import SUITE_FILE, reference_records, write_suite
 
 REPORT = "report.html"

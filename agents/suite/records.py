@@ -9,6 +9,10 @@ import numpy as np
 from mgrestore_agents.suite.protocol import Protocol, short_name
 from mgrestore_env import Array
 
+# The keys of an outcome's `scores`: figures of its `Result`, and `safe_score` under each shift.
+PLAIN_FIGURES = ("safe_score", "task_cost", "clean_episodes", "switch_operations")
+SHIFTS = ("noise", "errors")
+
 
 @dataclass(frozen=True)
 class Outcome:

@@ -13,10 +13,8 @@ from mgrestore_agents.benchmark.statistics import Estimate, printed
 from mgrestore_agents.benchmark.tables import Table
 from mgrestore_agents.suite import statistics
 from mgrestore_agents.suite.protocol import FORECAST_ERROR, NOISE, short_name
-from mgrestore_agents.suite.records import Record
+from mgrestore_agents.suite.records import SHIFTS, Record
 from mgrestore_env import TASKS, Array
-
-SHIFTS = ("noise", "errors")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +94,8 @@ class Suite:
         """What belongs under every table and figure: the departures, and who knows the model."""
         names: dict[str, list[str]] = {}
         for name, record in self.compared.items():
-            remarks = [f"off the protocol, with {'; '.join(self.departures[name])}."] if self.departures[name] else []
+            departures = "; ".join(record.departures())
+            remarks = [f"off the protocol, with {departures}."] if departures else []
             if any(outcome.knows_model for outcome in record.counted):
                 remarks.append("knows the model of the microgrid.")
             remarks += dict.fromkeys(caveat for outcome in record.counted for caveat in outcome.caveats)

@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,13 @@ import numpy as np
 
 from mgrestore_agents.files.atomic import write_atomically
 from mgrestore_agents.files.stored import read_stored
-from mgrestore_agents.suite.protocol import Protocol, protocol_of
-from mgrestore_agents.suite.records import Outcome, Record
+from mgrestore_agents.suite.protocol import protocol_of
+from mgrestore_agents.suite.records import PLAIN_FIGURES, SHIFTS, Outcome, Record
 from mgrestore_agents.suite.results import Suite, joined
 
 FORMAT = 1
 SUITE_FILE = "suite.json"
 REFERENCE = Path(__file__).with_name("reference")  # a suite.json per algorithm, under its name
-_FIGURES = {"safe_score", "task_cost", "clean_episodes", "switch_operations", "noise", "errors"}
 
 
 def load_suite(*paths: str | os.PathLike[str]) -> Suite:
@@ -58,15 +57,15 @@ def _record(recipe: str, protocol: dict[str, Any], outcomes: list[dict[str, Any]
     if blank := [key for key, value in protocol.items() if value is None]:  # it would pass for the standard's value
         raise KeyError(blank[0])
     checked = protocol_of("standard", protocol["tasks"], protocol["seeds"], protocol["steps"], protocol["split"])
-    episodes = int(protocol["episodes"]), int(protocol["curve_episodes"])
-    rules = Protocol(checked.tasks, checked.seeds, checked.steps, checked.split, *episodes)
+    rules = replace(checked, episodes=int(protocol["episodes"]), curve_episodes=int(protocol["curve_episodes"]))
     return Record(str(recipe), rules, tuple(_checked(Outcome(**one)) for one in outcomes), str(mgrestore))
 
 
 def _checked(outcome: Outcome) -> Outcome:
     if outcome.error:
         return outcome
-    numbers = [outcome.steps, outcome.declared_steps, outcome.cpu_seconds, *(outcome.scores[key] for key in _FIGURES)]
+    numbers = [outcome.steps, outcome.declared_steps, outcome.cpu_seconds]
+    numbers += [outcome.scores[key] for key in (*PLAIN_FIGURES, *SHIFTS)]
     numbers += [number for point in outcome.curve for number in point]
     if np.shape(outcome.curve)[1:] != (3,) or not all(isinstance(x, Real) and math.isfinite(x) for x in numbers):
         raise ValueError(f"a figure of {outcome.place} is not a number.")
