@@ -18,6 +18,7 @@ def train(trial: Trial, penalty: float, log_std_init: float, **settings: Any) ->
     envs = sb3.common.vec_env.VecNormalize(SB3VecEnv(penalised))
     settings |= {"n_steps": trial.microgrid.steps, "policy_kwargs": {"log_std_init": log_std_init}}
     model = sb3.PPO("MlpPolicy", envs, seed=trial.seed, device="cpu", **settings)
+    model.set_logger(sb3.common.logger.Logger(None, []))  # its own would leave an empty folder behind
 
     def report(*_: Any) -> bool:
         trial.report(model)
