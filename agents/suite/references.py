@@ -20,7 +20,7 @@ REFERENCES = {
     ),
     "ppo_pid": Reference("ppo_lagrangian", {"multiplier_p": 5.0, "multiplier_d": 5.0, "balance": _AT_BALANCE | _PID}),
     "ppo_penalty": Reference(
-        "ppo_lagrangian", {"multiplier": 5.0, "multiplier_rate": 0.0, "balance": _AT_BALANCE | {"multiplier": 12.0}}
+        "ppo_lagrangian", {"multiplier": 1.0, "multiplier_rate": 0.0, "balance": _AT_BALANCE | {"multiplier": 12.0}}
     ),
     "sb3_ppo": Reference(
         "mgrestore_agents.suite.sb3_ppo:train",
