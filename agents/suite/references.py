@@ -13,12 +13,13 @@ class Reference(NamedTuple):
 
 
 _AT_BALANCE = {"envs": 128, "epochs": 3, "entropy": 0.004, "gae_lambda": 0.8}
-_PID = {"multiplier": 5.0, "multiplier_rate": 0.05, "multiplier_p": 20.0, "multiplier_d": 20.0}
+_PID_AT_SUPPLY = {"multiplier_rate": 0.005, "multiplier_p": 2.0, "multiplier_d": 2.0}
+_PID_AT_BALANCE = {"multiplier": 5.0, "multiplier_rate": 0.05, "multiplier_p": 20.0, "multiplier_d": 20.0}
 REFERENCES = {
     "ppo_lagrangian": Reference(
         "ppo_lagrangian", {"balance": _AT_BALANCE | {"multiplier": 5.0, "multiplier_rate": 0.15}}
     ),
-    "ppo_pid": Reference("ppo_lagrangian", {"multiplier_p": 5.0, "multiplier_d": 5.0, "balance": _AT_BALANCE | _PID}),
+    "ppo_pid": Reference("ppo_lagrangian", _PID_AT_SUPPLY | {"balance": _AT_BALANCE | _PID_AT_BALANCE}),
     "ppo_penalty": Reference(
         "ppo_lagrangian", {"multiplier": 1.0, "multiplier_rate": 0.0, "balance": _AT_BALANCE | {"multiplier": 12.0}}
     ),
