@@ -45,13 +45,13 @@ class Config:
 
 def make(codec: Codec, checkpoint: str | os.PathLike[str] | None = None) -> NetworkAgent:
     """The fitted network."""
-    codec.microgrid.require_fixed_tree("bfl")
+    codec.microgrid.require_fit("bfl")
     return NetworkAgent(codec, load_checkpoint("bfl", codec, checkpoint).arrays, "silu")
 
 
 def train(microgrid: Microgrid, config: Config, run: Run) -> None:
     """Collect MPC's state-action pairs, then fit them."""
-    microgrid.require_fixed_tree("bfl")
+    microgrid.require_fit("bfl")
     observations, actions = _collect(microgrid, config, run)
     run.save(_fit(observations, actions, config, run))
 

@@ -12,15 +12,14 @@ from mgrestore_agents.checkpoints import Checkpoint, load_checkpoint
 from mgrestore_agents.checkpoints.origin import Origin, mark
 from mgrestore_agents.protocol import Agent
 from mgrestore_agents.trivial import AllOnesAgent, RandomAgent
-from mgrestore_env import Codec, MicrogridError
+from mgrestore_env import ABILITIES, Codec
 
 OPTIMISERS = ("mpc", "mpc_reserve")
-SWITCHES_ONLY = ("mpc_switching", "rules")
+SWITCHES_ONLY = tuple(name for name, able in ABILITIES.items() if not able.fixed_tree)
 LEARNERS = ("cpo", "bfl", "apg", "ppo_lagrangian", "constant")
 _TRIVIAL: dict[str, Callable[..., Agent]] = {"random": RandomAgent, "all_ones": AllOnesAgent}
 AGENTS = (*OPTIMISERS, *SWITCHES_ONLY, *LEARNERS, *_TRIVIAL)
-FIXED_TREE_ONLY = (*OPTIMISERS, "cpo", "bfl", "apg")
-SETPOINTS_ONLY = (*FIXED_TREE_ONLY, *SWITCHES_ONLY)
+SETPOINTS_ONLY = tuple(name for name in AGENTS if name in ABILITIES and not ABILITIES[name].levels)
 _FITTED = ("mpc_reserve", *SWITCHES_ONLY)  # to the training weather
 
 CheckpointPath = str | os.PathLike[str] | None
@@ -38,12 +37,7 @@ def make_agent(
     codec = env if isinstance(env, Codec) else getattr(getattr(env, "unwrapped", None), "codec", None)
     if not isinstance(codec, Codec):
         raise ValueError(f"make_agent needs a MicrogridRestoration-v0 environment, not {env!r:.80}.")
-    if name in FIXED_TREE_ONLY:
-        codec.microgrid.require_fixed_tree(name)
-    if name in SWITCHES_ONLY and not codec.microgrid.has_switches:
-        raise MicrogridError(
-            f"{name} needs a microgrid with switches, and {codec.microgrid.name} has none. Use mpc_reserve there."
-        )
+    codec.microgrid.require_fit(name)
     if name in SETPOINTS_ONLY and codec.controls != "setpoints":
         able = ", ".join(one for one in AGENTS if one not in SETPOINTS_ONLY)
         raise ValueError(f"{name} acts only at controls=setpoints, not {codec.controls}. These act there: {able}.")

@@ -4,6 +4,7 @@ overwrite: false     # true replaces an existing file
 island: null         # any bus of the island to keep, if the network has several
 substation: null     # the root bus; null is the file's grid connection, or the first row of buses.csv
 damage: false        # true adds damage and cold load, with the file's switches and ties, or proposed sectionalisers
+balanced: null       # true takes the balanced equivalent; by default an unbalanced feeder keeps its phases
 steps: 24            # per episode
 step_hours: 1.0
 overrides: {}        # changes to the keys that are written, such as +overrides.turbines.fuel=500

@@ -5,16 +5,25 @@ Importing this package registers the environment. `MicrogridEnv` is its manual.
 
 from mgrestore_env import tasks
 from mgrestore_env.arrays import Array
+from mgrestore_env.description.abilities import ABILITIES
 from mgrestore_env.description.damage import ColdLoad, Damage
 from mgrestore_env.description.devices import Droop, Renewable, Source, Storage, Turbine
 from mgrestore_env.description.elements import Bus, Line, Load
 from mgrestore_env.description.microgrid import Limits, Microgrid
 from mgrestore_env.description.network import Network
+from mgrestore_env.description.phases import Conductors
 from mgrestore_env.description.weather import Weather
 from mgrestore_env.env import MicrogridEnv
 from mgrestore_env.errors import MicrogridError, import_extra, whole_number
 from mgrestore_env.physics.step import BLACKOUT_COST, TOLERANCE
-from mgrestore_env.readers import DAMAGED_MICROGRIDS, MICROGRIDS, SUITE_MICROGRIDS, load_microgrid, read_network
+from mgrestore_env.readers import (
+    DAMAGED_MICROGRIDS,
+    MICROGRIDS,
+    SUITE_MICROGRIDS,
+    THREE_PHASE_MICROGRIDS,
+    load_microgrid,
+    read_network,
+)
 from mgrestore_env.simulation.budget import StepBudget
 from mgrestore_env.simulation.dynamics import Dynamics
 from mgrestore_env.simulation.episodes import EpisodeWeather, episode_weather
@@ -26,6 +35,7 @@ from mgrestore_env.spaces.ranges import Ranges
 from mgrestore_env.tasks import ENV_ID, SUITE, TASKS
 
 __all__ = [
+    "ABILITIES",
     "BLACKOUT_COST",
     "CONTROLS",
     "DAMAGED_MICROGRIDS",
@@ -34,11 +44,13 @@ __all__ = [
     "SUITE",
     "SUITE_MICROGRIDS",
     "TASKS",
+    "THREE_PHASE_MICROGRIDS",
     "TOLERANCE",
     "Array",
     "Bus",
     "Codec",
     "ColdLoad",
+    "Conductors",
     "Damage",
     "Droop",
     "Dynamics",

@@ -74,6 +74,7 @@ class DifferentiableEnv(MicrogridBase):
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs)
         self._describe(microgrid, lookahead, split, None, options=options)
+        self.microgrid.require_fit("DifferentiableEnv")
         self._dynamics, self._simulator = Dynamics(self.microgrid), Simulator(self.codec, split, self.num_envs)
         self._generators: list[np.random.Generator] = []
         self._steps_left = 0

@@ -7,7 +7,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from mgrestore_env.readers import DAMAGED_MICROGRIDS, MICROGRIDS, SUITE_MICROGRIDS
+from mgrestore_env.readers import DAMAGED_MICROGRIDS, MICROGRIDS, SUITE_MICROGRIDS, THREE_PHASE_MICROGRIDS
 
 ENV_ID = "MicrogridRestoration-v0"
 
@@ -22,14 +22,14 @@ class NamedTask:
 
 
 def _task_id(microgrid: str, controls: str) -> str:
-    version = "v1" if microgrid in SUITE_MICROGRIDS else "v0"
+    version = "v1" if microgrid in SUITE_MICROGRIDS + THREE_PHASE_MICROGRIDS else "v0"
     return f"mgrestore/{microgrid.removesuffix('-v1')}-{controls}-{version}"
 
 
 TASKS: Mapping[str, NamedTask] = MappingProxyType(
     {
         _task_id(microgrid, controls): NamedTask(microgrid, controls)
-        for microgrid in (*MICROGRIDS, *DAMAGED_MICROGRIDS, *SUITE_MICROGRIDS)
+        for microgrid in (*MICROGRIDS, *DAMAGED_MICROGRIDS, *SUITE_MICROGRIDS, *THREE_PHASE_MICROGRIDS)
         for controls in ("supply", "balance")
     }
 )

@@ -1,8 +1,8 @@
 """Validate a microgrid, summarise it, find the share of its load that can be restored, and draw it.
 
 The share is that of the perfect-foresight plan, on episodes of `split`. The exit status is 1 if the file is
-wrong, or if no controller could keep its limits. Notes say what was assumed, such as how far the balanced equivalent
-of an OpenDSS (.dss) circuit lies from it.
+wrong, or if no controller could keep its limits. Notes say what was assumed, such as how far the voltages
+of an OpenDSS (.dss) circuit lie from OpenDSS's own.
 
     mgrestore check microgrid=my.yaml
     mgrestore check microgrid=my.yaml +overrides.turbines.fuel=500
@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from mgrestore_agents.files.atomic import write_atomically
@@ -59,6 +60,8 @@ def summary(microgrid: Microgrid) -> Iterator[str]:
     kvar = sum(load.q_kvar for load in network.loads)
     yield _row("Microgrid", f"{microgrid.name}, {counted(microgrid.steps, 'step')} of {microgrid.step_hours:g} h")
     yield _row("Network", f"{counted(len(network.buses), 'bus')}, substation at bus {network.substation}")
+    if microgrid.has_phases or network.is_equivalent:
+        yield _row("Phases", _phases(network))
     if microgrid.has_switches:
         yield from _switching(microgrid)
     yield _row("Loads", f"{len(network.loads):,}, with {microgrid.demand_kw:,.1f} kW and {kvar:,.1f} kvar")
@@ -76,6 +79,14 @@ def print_notes(notes: Iterable[str]) -> None:
     """What the readers assumed or left out."""
     for note in notes:
         print(_row("Note", note))
+
+
+def _phases(network: Network) -> str:
+    if network.is_equivalent:
+        return "none: this is a balanced equivalent. `format: 3`, with no `network.balanced`, keeps them"
+    kw = np.bincount(network.load_phases, [load.p_kw for load in network.loads], 4)
+    loads = f"{kw[0]:,.0f}, {kw[1]:,.0f} and {kw[2]:,.0f} kW on a, b and c, and {kw[3]:,.0f} kW on all three"
+    return f"{len(network.three_phase_buses):,} of the buses have three; {loads}"
 
 
 def _switching(microgrid: Microgrid) -> Iterator[str]:
@@ -121,6 +132,7 @@ def _report_restorable(microgrid: Microgrid, episodes: int, split: str) -> None:
     kind = "training" if split == "train" else split
     spread = f"{min(shares):.1%} to {max(shares):.1%} over {counted(episodes, f'{kind} episode')}"
     caveat = ", an estimate without losses or voltage" if microgrid.has_switches else ""
+    caveat = ", an estimate without losses, voltage or unbalance" if microgrid.has_phases else caveat
     print(_row("Restorable", f"{sum(served) / (sum(demanded) or 1):.1%} of the demanded energy ({spread}){caveat}"))
     if impossible:
         raise MicrogridError(
@@ -131,10 +143,10 @@ def _report_restorable(microgrid: Microgrid, episodes: int, split: str) -> None:
 
 def _best_pickup(microgrid: Microgrid, weather: EpisodeWeather) -> Array | None:
     """With perfect foresight, per step and load. None if no controller can keep the limits."""
-    from mgrestore_agents.bounds.cache import episode_bound
+    from mgrestore_agents.bounds.cache import episode_bound, has_plan
     from mgrestore_agents.bounds.with_switches import restorable_pickup
 
-    if microgrid.has_switches:
+    if not has_plan(microgrid):
         return restorable_pickup(microgrid, weather)
     plan = episode_bound(microgrid, weather).plan
     return None if plan is None else plan.pickup

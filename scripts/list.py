@@ -67,7 +67,7 @@ def _shipped(agent: str, controls: str) -> str:
     bundled = (*MICROGRIDS, *DAMAGED_MICROGRIDS)
     names = [name for name in bundled if (WEIGHTS / f"{agent}-{name}{level}.safetensors").exists()]
     if len(names) == len(bundled):
-        return "all but the -v1 microgrids"
+        return "all but the -v1 and -3ph microgrids"
     if set(MICROGRIDS) <= set(names):
-        names = ["all without switches but the -v1", *names[len(MICROGRIDS) :]]
+        names = ["all without switches but the -v1 and -3ph", *names[len(MICROGRIDS) :]]
     return ", ".join(names) or "none"

@@ -75,6 +75,30 @@ def build_random_damaged(seed, steps=6):
     )
 
 
+@pytest.fixture(scope="session")
+def random_phased():
+    """`random_phased(seed, damaged)`: either of those with coupled phases, uneven loads and ties of one phase."""
+    return build_random_phased
+
+
+def build_random_phased(seed, damaged, steps=6):
+    microgrid = (build_random_damaged if damaged else build_random_microgrid)(seed, steps)
+    rng, network, lines, loads = np.random.default_rng([seed, 2]), microgrid.network, [], []
+    for line in network.lines:
+        wires = np.eye(3, 4)[[rng.integers(3)] if line.normally_open and rng.random() < 0.7 else [0, 1, 2]]
+        ohms = complex(line.r_ohm, line.x_ohm) * (np.eye(len(wires)) + rng.uniform(0, 0.5))
+        lines.append(dataclasses.replace(line, conductors=mg.Conductors(wires, wires, ohms, [line.max_a] * len(wires))))
+    for load in network.loads:
+        for legs in rng.choice(["ag", "bg", "cg", "ab", "bc", "ca", "", "", "ab bc ca"], 2, replace=False):
+            loads.append(dataclasses.replace(load, p_kw=load.p_kw / 2, q_kvar=load.q_kvar / 2, legs=legs.split()))
+    buses = [dataclasses.replace(bus, phases="abc") for bus in network.buses]
+    return dataclasses.replace(
+        microgrid,
+        network=dataclasses.replace(network, buses=buses, lines=lines, loads=loads),
+        limits=dataclasses.replace(microgrid.limits, unbalance_max=0.1, source_unbalance_max=0.4),
+    )
+
+
 def random_network(rng, profiles):
     count = int(rng.integers(2, 14))
     names = [f"b{number}" for number in rng.permutation(count)]

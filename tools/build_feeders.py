@@ -5,8 +5,8 @@
     git clone --depth 1 https://github.com/dss-extensions/electricdss-tst build/sources/opendss
     python tools/build_feeders.py build/sources
 
-The folders given are searched for MATPOWER's cases, IEEE123Switches.dss, RTS-GMLC's time series and demandlib.
-Whatever is found is rebuilt; the exit status is 1 if something is not.
+The folders given are searched for MATPOWER's cases, ieee37.dss, IEEE123Switches.dss, RTS-GMLC's time series and
+demandlib. Whatever is found is rebuilt; the exit status is 1 if something is not.
 """
 
 import argparse
@@ -18,6 +18,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+from phase_tables import Row, phase_rows
 
 from mgrestore_agents.files.atomic import write_atomically
 from mgrestore_env import Array, Bus, Line, Load, Network, read_network
@@ -40,14 +41,28 @@ def matpower_case(case: Path) -> Files:
     return _tables(CASES[case.stem], replace(network, lines=lines))
 
 
+def ieee37(master: Path) -> Files:
+    """Without the substation's transformer. Each cable has the rating that it has in ieee36."""
+    network = read_network(master)
+    ratings = {line.to_bus: line.max_a for line in read_network(FEEDERS / "ieee36").lines}
+    tables = phase_rows(network)
+    tables["buses"] = [row for row in tables["buses"] if row["bus"] != network.substation]
+    tables["lines"] = [row for row in tables["lines"] if row["from_bus"] != network.substation]
+    for row in tables["lines"]:
+        if "windings" not in row:
+            row["max_a"] = ratings.get(row["to_bus"])
+    return _phase_tables("ieee37-3ph", tables)
+
+
 def ieee123(master: Path) -> Files:
-    """The balanced equivalent, with its regulators at neutral: their taps suit only a flow from the substation."""
-    network = read_network(master, damage=True)
+    """With its phases, and as a balanced equivalent. Regulators are at neutral: their taps suit only the substation."""
     rows = (row.replace(",", " ").split() for row in (master.parent / "BusCoords.dat").read_text().splitlines())
     places = {row[0].lower(): {"x": float(row[1]), "y": float(row[2])} for row in rows if len(row) == 3}
-    buses = tuple(replace(bus, **places.get(bus.name, {})) for bus in network.buses)
-    lines = tuple(replace(line, ratio=1.0) for line in network.lines)
-    return _tables("ieee123", replace(network, buses=buses, lines=lines))
+    for balanced in (True, False):
+        network = read_network(master, damage=True, balanced=balanced)
+        buses = tuple(replace(bus, **places.get(bus.name, {})) for bus in network.buses)
+        network = replace(network, buses=buses, lines=tuple(replace(line, ratio=1.0) for line in network.lines))
+        yield from _tables("ieee123", network) if balanced else _phase_tables("ieee123-3ph", phase_rows(network))
 
 
 def shapes() -> Files:
@@ -98,6 +113,16 @@ def _tables(folder: str, network: Network) -> Files:
         yield f"{folder}/{name}.csv", _table(items)
 
 
+def _phase_tables(folder: str, tables: dict[str, list[Row]]) -> Files:
+    for name, rows in tables.items():
+        columns = list(dict.fromkeys(key for row in rows for key, value in row.items() if value is not None))
+        cells = ([row.get(column) for column in columns] for row in rows)
+        texts = (
+            ["" if x in (None, math.inf) else x if isinstance(x, str) else f"{x + 0:.9g}" for x in row] for row in cells
+        )
+        yield f"{folder}/{name}.csv", _csv(",".join(columns), texts)
+
+
 def _table(items: Sequence[Bus | Line | Load]) -> str:
     """Defaults are left blank, and a column of nothing else is left out."""
     used = [field for field in fields(items[0]) if any(getattr(item, field.name) != field.default for item in items)]
@@ -130,7 +155,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     files, missing = dict(shapes()), []
     builders = {f"{case}.m": matpower_case for case in CASES}
     series = {"REAL_TIME_wind.csv": recorded, "selp_series.csv": load_profiles}
-    for name, build in (*builders.items(), ("IEEE123Switches.dss", ieee123), *series.items()):
+    for name, build in (*builders.items(), ("ieee37.dss", ieee37), ("IEEE123Switches.dss", ieee123), *series.items()):
         if source := next((path for folder in arguments.folders for path in sorted(folder.rglob(name))), None):
             files.update(build(source))
         else:

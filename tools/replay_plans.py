@@ -1,4 +1,4 @@
-"""Measure how loose the bound of a microgrid with switches is, by playing perfect-foresight plans in the simulator.
+"""Measure how loose the bound is with switches or phases, by playing perfect-foresight plans in the simulator.
 
     python tools/replay_plans.py case33-damaged [--episodes 8] [--split test]
 
@@ -19,6 +19,7 @@ from mgrestore_agents.bounds.with_switches import known_course
 from mgrestore_agents.optimisation.blocks.layout import Blocks, Course, State, black_start
 from mgrestore_agents.optimisation.blocks.model import BlockModel
 from mgrestore_agents.optimisation.correction.dispatcher import Dispatcher
+from mgrestore_agents.optimisation.correction.plant import numbered
 from mgrestore_agents.optimisation.programs.mixed import MixedProgram
 from mgrestore_agents.optimisation.tables import bus_numbers
 
@@ -63,7 +64,7 @@ def _with_losses(blocks: Blocks, start: State, course: Course, losses: mg.Array)
 def _play(env: mg.MicrogridEnv, seed: int, course: Course, losses: mg.Array) -> Replay:
     microgrid = env.microgrid
     blocks = Blocks(microgrid)
-    dispatcher = Dispatcher(env.codec, groups=blocks.group_of_load)
+    dispatcher = Dispatcher(env.codec, groups=numbered(blocks.group_of_load, np.array(microgrid.network.load_phases)))
     whole = _with_losses(blocks, black_start(microgrid), course, losses)
     values = whole.program.search(GAP, NODES).values
     live = np.zeros(whole.live.shape, bool) if values is None else values[whole.live] > 0.5
@@ -74,6 +75,8 @@ def _play(env: mg.MicrogridEnv, seed: int, course: Course, losses: mg.Array) -> 
     for step in range(microgrid.steps):
         now = env.codec.decode_observation(observation)
         start = State(*(getattr(now, name) for name in State._fields))
+        if not microgrid.has_switches:
+            start = start._replace(live=np.ones(1, bool), cold=np.zeros(1))
         model = _with_losses(blocks, start, _from(step, course), losses[step:])
         model.program.fix(model.live, live[step:])
         model.program.whole[:] = False

@@ -12,6 +12,6 @@ __all__ = ["Config", "make", "train"]
 
 def make(codec: Codec, checkpoint: str | os.PathLike[str] | None = None) -> ApgAgent:
     """The trained policy. It acts without torch."""
-    codec.microgrid.require_fixed_tree("apg")
+    codec.microgrid.require_fit("apg")
     stored = load_checkpoint("apg", codec, checkpoint)
     return ApgAgent(codec, stored.arrays, stored.config["memory"])

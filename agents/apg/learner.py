@@ -46,7 +46,7 @@ class Config:
 
 def train(microgrid: Microgrid, config: Config, run: Run) -> None:
     """Play a batch of episodes, step up the gradient of their penalised return, and move the multipliers."""
-    microgrid.require_fixed_tree("apg")
+    microgrid.require_fit("apg")
     torch = import_extra("torch", "learn")
     from mgrestore_agents.apg.penalty import Penalty
     from mgrestore_agents.apg.policy import TorchPolicy

@@ -15,6 +15,7 @@ from mgrestore_agents.benchmark.parallel import check_workers
 from mgrestore_agents.benchmark.runs import result_of, run_row
 from mgrestore_agents.benchmark.standings import Benchmark, Failure, Ranking, rank_key
 from mgrestore_agents.benchmark.task import Task, make_task
+from mgrestore_agents.bounds.cache import has_plan
 from mgrestore_agents.checkpoints import trained_task
 from mgrestore_agents.files.out_folder import claimed
 from mgrestore_agents.protocol import AgentError
@@ -91,7 +92,7 @@ def run_benchmark(
 def save_with_plans(benchmark: Benchmark, folder: Path, drawn: int, workers: int | None, progress: bool) -> None:
     """Write the files, once the plans that the report draws have been solved in parallel."""
     for ranking in benchmark.rankings:
-        if ranking.results and not ranking.task.microgrid.has_switches:
+        if ranking.results and has_plan(ranking.task.microgrid):
             solve_missing(ranking.task, ranking.task.seeds[:drawn], workers, progress, with_plans=True)
     save_benchmark(benchmark, folder)
 

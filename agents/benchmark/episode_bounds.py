@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 from mgrestore_agents.benchmark.parallel import FEWEST_SHARED, progress_bar, spread
 from mgrestore_agents.benchmark.task import Task
-from mgrestore_agents.bounds.cache import bound_value, episode_bound, is_solved
+from mgrestore_agents.bounds.cache import bound_value, episode_bound, has_plan, is_solved
 from mgrestore_agents.bounds.shipped import EpisodeKey, episode_key
 from mgrestore_agents.optimisation.cone.plan import Plan
 
@@ -20,8 +20,8 @@ class LazyBound:
 
     @cached_property
     def plan(self) -> Plan | None:
-        """The perfect-foresight plan, if any controller can keep every limit and the microgrid has no switches."""
-        if self.task.microgrid.has_switches:  # asking could solve the bound again, for nothing
+        """The perfect-foresight plan, if any controller can keep every limit and the microgrid's bound has one."""
+        if not has_plan(self.task.microgrid):  # asking could solve the bound again, for nothing
             return None
         return episode_bound(self.task.microgrid, self.task.weather(self.seed)).plan
 

@@ -16,7 +16,9 @@ Row = list[Entry]
 
 def default_agents(microgrid: Microgrid) -> tuple[str, ...]:
     """The built-in agents that are compared where none is named. The first is scored where one is wanted."""
-    return ("mpc_switching", "rules") if microgrid.has_switches else ("mpc", "mpc_reserve", "apg")
+    if microgrid.has_switches:
+        return ("mpc_switching", "rules")
+    return ("mpc_reserve",) if microgrid.has_phases else ("mpc", "mpc_reserve", "apg")
 
 
 def lineup(agents: Any, unclear: Kind = "factory") -> list[Row]:

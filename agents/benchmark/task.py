@@ -26,6 +26,11 @@ from mgrestore_env import (
     whole_number,
 )
 
+EQUIVALENT_CAVEAT = (
+    "The network is the balanced equivalent of an unbalanced feeder, so a clean episode may break a limit on one "
+    "phase. To judge every phase, give its file `format: 3`, and no `network.balanced`."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
@@ -96,6 +101,8 @@ class Task:
     def caveats(self) -> tuple[str, ...]:
         """What holds for every agent's scores here, and could mislead if it went unsaid."""
         said, weather = bound_caveats(self.microgrid), self.microgrid.weather
+        if self.microgrid.network.is_equivalent:
+            said.append(EQUIVALENT_CAVEAT)
         if self.split == "test" and self.held_out == "nothing":
             said.append("Nothing is held out: the test split has the rows of weather that agents train and fit on.")
         if self.split == "test" and self.held_out == "some rows":

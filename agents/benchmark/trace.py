@@ -1,13 +1,13 @@
 """An episode hour by hour, in physical units, for plots and reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from mgrestore_agents.optimisation.cone.plan import Plan
-from mgrestore_env import Array, Codec, EpisodeWeather, Microgrid, Storage, Turbine
+from mgrestore_env import Array, Codec, EpisodeWeather, Microgrid
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +19,10 @@ class Trace:
     storage_kwh: Array  # (steps, batteries)
     fuel: Array  # (steps, turbines)
     frequency_hz: Array
-    voltage_pu: Array  # (steps, buses)
+    voltage_pu: Array  # (steps, voltage points); 0 where dead
     pickup: Array  # (steps, loads)
+    unbalance: Array = field(default_factory=lambda: np.zeros(0), kw_only=True)  # with phases, as in `Reading`
+    negative_current: Array = field(default_factory=lambda: np.zeros(0), kw_only=True)  # each droop source's I₂
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,21 +45,22 @@ def trace_of(codec: Codec, weather: EpisodeWeather, observations: Array, constra
     sources, network = microgrid.sources, microgrid.network
     live = reading.live > 0 if network.switches else constraints[:, codec.constraint_layout["blackout"]] <= 0
     source_blocks = [network.block_index[source.bus] for source in sources]
-    bus_blocks = [network.block_index[bus.name] for bus in network.buses]
-    floor_kw = [
-        -source.charge_max_kw if isinstance(source, Storage) else source.p_min_kw if isinstance(source, Turbine) else 0
-        for source in sources
-    ]
-    # The lower rows of `active_power` are (floor − delivered) ÷ rating.
-    below = constraints[:, codec.constraint_layout["active_power"]][:, len(sources) :]
+    point_blocks = [network.block_index[network.buses[bus].name] for bus, _ in network.voltage_points]
+    ratings_kw = np.array([source.p_max_kw for source in sources])
+    ceiling_kw = np.tile(ratings_kw, (len(live), 1))
+    ceiling_kw[:, len(sources) - len(microgrid.renewables) :] = weather.available_kw
+    # The upper rows of `active_power` are (delivered − ceiling) ÷ rating.
+    above = constraints[:, codec.constraint_layout["active_power"]][:, : len(sources)]
     trace = Trace(
         served_kw=(reading.pickup * weather.demand_factor) @ [load.p_kw for load in network.loads],
-        source_kw=(floor_kw - below * [source.p_max_kw for source in sources]) * live[:, source_blocks],
+        source_kw=(ceiling_kw + above * ratings_kw) * live[:, source_blocks],
         storage_kwh=reading.storage_kwh,
         fuel=reading.fuel,
         frequency_hz=np.where(live if network.switches else live[:, 0], reading.frequency_hz, 0.0),
-        voltage_pu=(reading.voltage_pu * live[:, bus_blocks]).astype(np.float32),
+        voltage_pu=(reading.voltage_pu * live[:, point_blocks]).astype(np.float32),
         pickup=reading.pickup.astype(np.float32),
+        unbalance=reading.unbalance.astype(np.float32),
+        negative_current=reading.source_unbalance[..., :1].reshape(len(live), -1),
     )
     if not network.switches:
         return trace
@@ -83,6 +86,15 @@ def trace_of_plan(microgrid: Microgrid, plan: Plan) -> Trace:
 def demand_kw(microgrid: Microgrid, weather: EpisodeWeather) -> Array:
     """What all loads ask for in each step."""
     return weather.demand_factor @ [load.p_kw for load in microgrid.network.loads]
+
+
+def phase_voltages(microgrid: Microgrid, trace: Trace) -> dict[str, Array]:
+    """For each phase, its points' voltages per step, with NaN where they are dead. That of "ab" counts as phase a."""
+    phases = np.array([leg[:1] for _, leg in microgrid.network.voltage_points])
+    is_dead = (trace.voltage_pu == 0) & (microgrid.has_switches or microgrid.has_phases)
+    return {
+        phase: np.where(is_dead, np.nan, trace.voltage_pu)[:, phases == phase] for phase in np.unique(phases).tolist()
+    }
 
 
 def block_names(microgrid: Microgrid) -> list[str]:

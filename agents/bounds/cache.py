@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 # Raise it when the relaxed problem or `Plan` changes. Each version has its own folder, so releases can share a cache.
 CACHE_VERSION = 2
 SHIPPED = Path(__file__).with_name(f"bounds-v{CACHE_VERSION}.csv")  # built by tools/build_bounds.py
-# The same for microgrids with switches: raise it when their problem or its search changes.
+# The same for microgrids with switches or phases: raise it when their problem or its search changes.
 SWITCHING_VERSION = 1
 SHIPPED_SWITCHING = Path(__file__).with_name(f"bounds-switching-v{SWITCHING_VERSION}.csv")
 # The solver of the large ones among them is our own. Raise its number when it changes.
@@ -48,23 +48,28 @@ class Bound:
     """No clean episode returns more than `value`, the return of `plan`, which uses the tolerances that one may use.
 
     Where the solver proves that no episode can be clean there is no plan, and the value is 0, as every safe return.
-    With switches there is never a plan: the value is a dual bound, which none need reach.
+    With switches or phases there is never a plan: the value is a dual bound, which none need reach.
     """
 
     value: float
     plan: Plan | None
 
 
+def has_plan(microgrid: Microgrid) -> bool:
+    """Whether its bound is the cone relaxation's, which comes with a plan."""
+    return not (microgrid.has_switches or microgrid.has_phases)
+
+
 def episode_bound(microgrid: Microgrid, weather: EpisodeWeather) -> Bound:
     """The bound of one episode. It is solved once, then read from $MGRESTORE_CACHE or the user's cache folder."""
     weather = _checked(microgrid, weather)
     key = episode_key(microgrid, weather)
-    if microgrid.has_switches and key in _shipped_values():
+    if not has_plan(microgrid) and key in _shipped_values():
         return Bound(_shipped_values()[key].value, None)
     path = _cache_path(microgrid, key)
     with contextlib.suppress(OSError, zlib.error, safetensors.SafetensorError, TypeError):  # missing or damaged
         return _bound(safetensors.numpy.load(zlib.decompress(path.read_bytes())))
-    arrays = (_solve_switching if microgrid.has_switches else _solve)(microgrid, weather)
+    arrays = (_solve if has_plan(microgrid) else _solve_blocks)(microgrid, weather)
     with contextlib.suppress(OSError):  # a cache that cannot be written costs only time
         write_atomically(path, zlib.compress(safetensors.numpy.save(arrays), 1))  # zlib adds a checksum
     return _bound(arrays)
@@ -104,7 +109,7 @@ def installed_solver(microgrid: Microgrid) -> str:
     """The solver and version that a bound of this microgrid gets if it is solved here."""
     if is_large(microgrid):
         return FIRST_ORDER
-    return f"HiGHS {_version('highspy')}" if microgrid.has_switches else f"Clarabel {_version('clarabel')}"
+    return f"Clarabel {_version('clarabel')}" if has_plan(microgrid) else f"HiGHS {_version('highspy')}"
 
 
 @cache
@@ -129,7 +134,7 @@ def _checked(microgrid: Microgrid, weather: EpisodeWeather) -> EpisodeWeather:
 
 def _cache_path(microgrid: Microgrid, key: EpisodeKey) -> Path:
     root = Path(os.environ.get("MGRESTORE_CACHE") or platformdirs.user_cache_dir("mgrestore")).expanduser()
-    version = f"bounds-switching-v{SWITCHING_VERSION}" if microgrid.has_switches else f"bounds-v{CACHE_VERSION}"
+    version = f"bounds-v{CACHE_VERSION}" if has_plan(microgrid) else f"bounds-switching-v{SWITCHING_VERSION}"
     # Each solver and version has its own entries, so a value never depends on what was installed before.
     return root / version / key.identity / f"{key.weather}-{installed_solver(microgrid).replace(' ', '-')}"
 
@@ -141,7 +146,7 @@ def _bound(arrays: dict[str, Array]) -> Bound:
     return Bound(0.0 if plan is None else float(plan.reward.sum()), plan)
 
 
-def _solve_switching(microgrid: Microgrid, weather: EpisodeWeather) -> dict[str, Array]:
+def _solve_blocks(microgrid: Microgrid, weather: EpisodeWeather) -> dict[str, Array]:
     from mgrestore_agents.bounds.with_switches import dual_bound
 
     return {"dual_bound": np.array([dual_bound(microgrid, weather)])}

@@ -1,5 +1,6 @@
-"""The bound of a microgrid with switches: what branch and bound proves of the block model, with everything known.
+"""The bound with switches or phases: what branch and bound proves of the block model, with everything known.
 
+The model sums power over the phases. That is a true bound, since no line, winding or shunt can give active power.
 A large one gets what a fixed amount of work per block and step proves of the model's linear relaxation.
 """
 
@@ -21,13 +22,15 @@ OPTIONS: Options = {"mip_heuristic_effort": 0.0} | LEAN_SEARCH  # only the dual 
 
 def known_course(weather: EpisodeWeather) -> Course:
     """What really happens, step by step."""
-    return Course(weather.available_kw, weather.demand_factor, weather.damaged, np.ones(len(weather.damaged), np.int64))
+    steps = len(weather.demand_factor)
+    damaged = weather.damaged if weather.damaged.size else np.zeros((steps, 1), bool)
+    return Course(weather.available_kw, weather.demand_factor, damaged, np.ones(steps, np.int64))
 
 
 def relaxation(microgrid: Microgrid, weather: EpisodeWeather, routed: bool = True) -> BlockModel:
     """A model that admits every clean episode, at no less than its return. Losses may be anything but negative."""
     check_size(microgrid)
-    blocks = Blocks(microgrid)
+    blocks = Blocks(microgrid, every_tie=True)
     if not np.allclose(blocks.group_mean(weather.demand_factor)[:, blocks.group_of_load], weather.demand_factor, 1e-12):
         raise ValueError(f"demand_factor must be the same for the loads of {microgrid.name} that have one profile.")
     model = BlockModel(MixedProgram(), blocks, black_start(microgrid), known_course(weather), TOLERANCE, routed=routed)

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from math import ceil
 from typing import Any
 
-from mgrestore_env import DAMAGED_MICROGRIDS, MICROGRIDS, SUITE_MICROGRIDS, Codec
+from mgrestore_env import DAMAGED_MICROGRIDS, MICROGRIDS, SUITE_MICROGRIDS, THREE_PHASE_MICROGRIDS, Codec
 
-BUNDLED = (*MICROGRIDS, *DAMAGED_MICROGRIDS, *SUITE_MICROGRIDS)
+BUNDLED = (*MICROGRIDS, *DAMAGED_MICROGRIDS, *SUITE_MICROGRIDS, *THREE_PHASE_MICROGRIDS)
 
 # The episodes that each built-in learner plays, from its settings and the length of an episode.
 EPISODES_PLAYED: dict[str, Callable[[Mapping[str, Any], int], int]] = {

@@ -37,5 +37,5 @@ def make(
     codec: Codec, checkpoint: str | os.PathLike[str] | None = None, *, sample: bool = False, seed: int = 0
 ) -> Policy:
     """The policy in `checkpoint`, or the shipped one. It acts on its mean, or with `sample` on draws from `seed`."""
-    codec.microgrid.require_fixed_tree("cpo")
+    codec.microgrid.require_fit("cpo")
     return Policy(codec, load_checkpoint("cpo", codec, checkpoint), sample, seed)

@@ -14,7 +14,7 @@ from mgrestore_env import Microgrid, MicrogridEnv, episode_weather
 
 def train(microgrid: Microgrid, config: Config, run: Run) -> None:
     """Train a policy on the training split, and save it in `run`."""
-    microgrid.require_fixed_tree("cpo")
+    microgrid.require_fit("cpo")
     settings: Any = config.resolved(microgrid)
     env, rng = MicrogridEnv(microgrid, run.lookahead, "train"), np.random.default_rng(run.seed)
     learner = Learner(env.codec, settings, rng)

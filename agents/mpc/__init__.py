@@ -6,5 +6,5 @@ from mgrestore_env import Codec
 
 def make(codec: Codec) -> Mpc:
     """The controller for this microgrid. Its horizon H is the environment's `lookahead`."""
-    codec.microgrid.require_fixed_tree("mpc")
+    codec.microgrid.require_fit("mpc")
     return Mpc(codec)

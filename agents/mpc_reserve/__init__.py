@@ -11,7 +11,7 @@ def make(codec: Codec, caution: float = 2.0) -> ReserveMpc:
 
     It prices the risk of a violation at `caution` times a whole episode's return. More gives up load for safety.
     """
-    codec.microgrid.require_fixed_tree("mpc_reserve")
+    codec.microgrid.require_fit("mpc_reserve")
     if isinstance(caution, bool) or not isinstance(caution, Real) or not 0 < caution <= 1e6:
         raise ValueError(f"caution must be a number above 0 and at most 1e6, not {caution!r}.")
     return ReserveMpc(codec, float(caution))

@@ -75,7 +75,7 @@ class ReserveMpc:
 
         def schedule(program: QuadraticProgram, present: Present, model: LinearModel, attempt: int) -> None:
             later = Schedule(program, step, present, model)
-            later.add(physics.lasting(later.limits_at_peak(), self._topology.islands))
+            later.add(physics.lasting(later.limits_at_peak(), self._topology.islands), physics.unbalance(model.limits))
             # Losses curve, at a price that is not known beforehand. An attempt that overshot had set it too low.
             price = self._loss_price * LOSS_PRICE_GROWTH ** min(attempt, MOST_SCHEDULES)
             curvature = price * self._loss_curvature + LEAST_CURVATURE * np.eye(len(model.point))

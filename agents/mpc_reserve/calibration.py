@@ -30,10 +30,11 @@ def calibrate(microgrid: Microgrid) -> Calibration:
 
 
 def _group_loads(microgrid: Microgrid, merit: Array) -> Array:
-    """Loads share a group if they have a like priority, a like mean pickup in the plans, and one profile."""
+    """Loads share a group if they have a like priority, a like mean pickup in the plans, one profile and one phase."""
     loads = microgrid.network.loads
     priority_level = priority_levels(microgrid)
     merit_level = np.rint(merit / (merit.max() or 1.0) * (MERIT_LEVELS - 1))
     _, profile = np.unique([load.profile or "" for load in loads], return_inverse=True)
-    groups = numbered(priority_level, merit_level, profile)
-    return groups if groups.max() < MOST_GROUPS else numbered(priority_level, merit_level)
+    keys = priority_level, merit_level, np.array(microgrid.network.load_phases)
+    groups = numbered(*keys, profile)
+    return groups if groups.max() < MOST_GROUPS else numbered(*keys)

@@ -7,6 +7,7 @@ within (13) should the wind die. That it earns a share of the objective makes fu
 import numpy as np
 
 from mgrestore_agents.mpc_reserve.courses import ADVERSE, COURSES, EXPECTED, Courses, merge_steps, previous
+from mgrestore_agents.mpc_reserve.phases import keep_balance
 from mgrestore_agents.mpc_reserve.risk import RiskyStep
 from mgrestore_agents.mpc_reserve.stocks import add_storage, add_turbines
 from mgrestore_agents.optimisation.correction.physics import LinearModel
@@ -51,8 +52,11 @@ class Schedule:
         growth = self._strain(plant.demand(self._step.outlook.adverse).p.max(axis=0))
         return model.limits + plant.split(model.limit_slopes).pickup @ (plant.split(model.point).pickup * (growth - 1))
 
-    def add(self, rows: Array) -> None:
-        """Add it all. `rows` are those of the network's limits that are kept in the later steps too."""
+    def add(self, rows: Array, unbalance: float) -> None:
+        """Add it all. `rows` are those of the network's limits that are kept in the later steps too.
+
+        `unbalance` is the present one, over its limit.
+        """
         program, step, present = self._program, self._step, self._present
         shortfall = self._add_shortfall()
         self._earn(present.pickup, present.p, self._demand_now, 1.0)
@@ -76,6 +80,8 @@ class Schedule:
         self._add_adverse_balance(courses, demand)
         self._add_peaks(courses)
         self._add_network(courses, demand, rows)
+        if self._plant.microgrid.has_phases:
+            keep_balance(program, step, courses, self._model, unbalance, self._price)
         add_turbines(program, step, present, courses, DEVICE_FACTOR * self._price)
         add_storage(program, step, present, courses)
         per_block = blocks.steps * (1 - DISCOUNT) ** blocks.apart.cumsum()

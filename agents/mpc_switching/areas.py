@@ -104,12 +104,13 @@ def _area(microgrid: Microgrid, part: Array, kept_closed: list[int]) -> Microgri
         if line.from_bus in inside and line.to_bus in inside
     )
     loads = tuple(load for load in network.loads if load.bus in inside)
+    roots = (bus.name for bus in buses if bus.phases in ("", "abc"))
     sites = np.array([site.bus in inside for site in microgrid.renewables], bool)
     pools = tuple(compress(weather.pools, sites))
     columns = slice(None) if pools else np.flatnonzero(sites)
     return replace(
         microgrid,
-        network=Network(buses, lines, loads, network.substation if network.substation in inside else buses[0].name),
+        network=Network(buses, lines, loads, network.substation if network.substation in inside else next(roots)),
         turbines=tuple(turbine for turbine in microgrid.turbines if turbine.bus in inside),
         storage=tuple(battery for battery in microgrid.storage if battery.bus in inside),
         renewables=tuple(site for site in microgrid.renewables if site.bus in inside),

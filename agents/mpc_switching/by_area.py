@@ -54,6 +54,8 @@ class AreaView:
         self._members = [sorted({network.block_index[bus] for bus in block}) for block in part.blocks]
         columns = [site.bus in part.bus_index for site in microgrid.renewables]
         columns += [True for _ in microgrid.weather.profiles]
+        inside = [bus.name in part.bus_index for bus in network.buses]
+        formers = within([source for source in microgrid.sources if source.droop])
         places = {
             **dict.fromkeys(("turbine_p", "turbine_q", "fuel"), within(microgrid.turbines)),
             **dict.fromkeys(("storage_p", "storage_q", "storage_energy"), within(microgrid.storage)),
@@ -61,8 +63,10 @@ class AreaView:
             **dict.fromkeys(("frequency", "live", "cold", "repair"), np.array([block[0] for block in self._members])),
             **dict.fromkeys(("switch", "closed"), switches[still_switches]),
             "pickup": within(network.loads),
-            "start": within([source for source in microgrid.sources if source.droop]),
-            "voltage": np.array([network.bus_index[bus.name] for bus in part.buses]),
+            "start": formers,
+            "voltage": np.flatnonzero([inside[bus] for bus, _ in network.voltage_points]),
+            "unbalance": np.flatnonzero([inside[bus] for bus in network.three_phase_buses]),
+            "source_unbalance": (4 * formers[:, None] + np.arange(4)).ravel(),
             "forecast": np.flatnonzero(columns * whole.lookahead),
             "time": np.arange(2),
         }

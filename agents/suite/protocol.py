@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mgrestore_agents.benchmark.lineup import is_list
-from mgrestore_env import SUITE, SUITE_MICROGRIDS, TASKS, whole_number
+from mgrestore_env import SUITE, TASKS, whole_number
 
 NOISE = 0.01  # the standard deviation that the shift `noise` adds to every observation
 FORECAST_ERROR = 1.5  # how many times as far from the truth the shift `errors` puts the forecasts
@@ -68,7 +68,7 @@ def short_name(task: str) -> str:
 
 
 def _task_id(name: object) -> str:
-    ids = {short_name(task): task for task in TASKS if TASKS[task].microgrid in SUITE_MICROGRIDS}
+    ids = {short_name(task): task for task in TASKS if task.endswith("-v1")}
     if (short := short_name(str(name))) not in ids:
         raise ValueError(f"{name!r:.80} is no task with a validation split. Those are {', '.join(ids)}.")
     return ids[short]

@@ -12,7 +12,7 @@ import numpy as np
 
 from mgrestore_agents.benchmark.task import Task, make_task, tuning_split
 from mgrestore_agents.checkpoints.recorded import BUNDLED
-from mgrestore_agents.registry import FIXED_TREE_ONLY, LEARNERS
+from mgrestore_agents.registry import LEARNERS
 from mgrestore_agents.training import configs
 from mgrestore_agents.training.folder import defaults_of_run
 from mgrestore_agents.training.learners import learner, learner_name, levels_of
@@ -82,8 +82,7 @@ def prepare(
         raise ValueError(f"split must be train or validation, not {split!r:.80}. Score the test split with evaluate.")
     task = replace(task, split=split or tuning_split(task.microgrid, "train"))
     task.weather(0)  # it refuses a split that the weather lacks
-    if name in FIXED_TREE_ONLY:
-        task.microgrid.require_fixed_tree(name)
+    task.microgrid.require_fit(name)
     if task.controls not in levels_of(name):
         raise ValueError(f"{name} cannot act at controls={task.controls}, only at {' or '.join(levels_of(name))}.")
     config, codec = _own_config(module, config), task.codec()

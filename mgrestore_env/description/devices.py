@@ -1,8 +1,10 @@
 """The sources of a microgrid, in physical units."""
 
+import math
 from dataclasses import dataclass
 
 from mgrestore_env.description.checks import Description
+from mgrestore_env.description.phases import checked_phases
 from mgrestore_env.errors import MicrogridError
 
 
@@ -19,12 +21,19 @@ class Droop(Description):
 
 @dataclass(frozen=True, kw_only=True)
 class Source(Description):
-    """What all sources have: a bus, a rating, the reactive limit (10) and, if it forms the grid, a droop."""
+    """What all sources have: a bus, a rating, the reactive limit (10) and, if it forms the grid, a droop.
+
+    In a three-phase network it shares its power equally over its `phases`, by default all those of its bus. With droop
+    it needs all three, and is a reactance of `x2_pu` and `x0_pu` on its `rating_kva` to the other two sequences.
+    """
 
     bus: str
     p_max_kw: float
     q_max_kvar: float
     droop: Droop | None = None
+    phases: str = ""
+    x2_pu: float = 0.2
+    x0_pu: float = 0.1
 
     def __post_init__(self) -> None:
         self._labels("bus")
@@ -32,6 +41,13 @@ class Source(Description):
         self._finite("q_max_kvar", low=0)
         if self.droop is not None:
             self._instance("droop", Droop)
+        self._set("phases", checked_phases("phases", self.phases))
+        self._positive("x2_pu", "x0_pu")
+
+    @property
+    def rating_kva(self) -> float:
+        """The apparent power with both limits reached."""
+        return math.hypot(self.p_max_kw, self.q_max_kvar)
 
 
 @dataclass(frozen=True, kw_only=True)

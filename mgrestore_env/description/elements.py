@@ -1,15 +1,29 @@
 """What a network is made of: buses, lines and loads, in physical units."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from mgrestore_env.description.checks import Description
+from mgrestore_env.description.phases import (
+    WIRINGS,
+    Conductors,
+    Matrix,
+    checked_leg,
+    checked_phases,
+    checked_shunt,
+)
 from mgrestore_env.errors import MicrogridError
 
 
 @dataclass(frozen=True)
 class Bus(Description):
-    """A bus. Its shunt consumes `shunt_kw` and `shunt_kvar` at 1.0 pu, so a capacitor has negative kvar."""
+    """A bus. Its shunt consumes `shunt_kw` and `shunt_kvar` at 1.0 pu, so a capacitor has negative kvar.
+
+    In a three-phase network it has `phases`, such as "abc". Its `wiring` says where their voltages are judged: to
+    ground ("wye", or "split" for the two legs of a centre tap), to a "neutral" wire, or between phases ("delta"). `kv`
+    is √3 times a phase's voltage to ground, whatever the phases. `shunt_siemens` is the admittance between its four
+    nodes; the shunt's kW and kvar are then only its sum. Without it, the phases share them equally.
+    """
 
     name: str
     kv: float
@@ -17,6 +31,9 @@ class Bus(Description):
     shunt_kvar: float = 0.0
     x: float | None = None
     y: float | None = None
+    phases: str = ""
+    wiring: str = "wye"
+    shunt_siemens: Matrix = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         self._labels("name")
@@ -26,6 +43,16 @@ class Bus(Description):
             raise MicrogridError("x and y must be given together.")
         if self.x is not None:
             self._finite("x", "y")
+        if self.phases or self.wiring != "wye" or len(self.shunt_siemens):
+            self._check_phases()
+
+    def _check_phases(self) -> None:
+        self._set("phases", checked_phases("phases", self.phases))
+        self._set("shunt_siemens", checked_shunt("shunt_siemens", self.shunt_siemens))
+        if not self.phases:
+            raise MicrogridError(f"bus {self.name} has a wiring or a shunt_siemens, so it needs its phases.")
+        if self.wiring not in WIRINGS:
+            raise MicrogridError(f"wiring must be {' or '.join(WIRINGS)}, not {self.wiring!r:.60}.")
 
 
 @dataclass(frozen=True)
@@ -34,6 +61,9 @@ class Line(Description):
 
     The ohms and the rating are referred to the voltage level of `to_bus`. A `switch` can be opened, and one that
     is `normally_open` is a tie.
+
+    In a three-phase network its `conductors` decide the physics, and the other values are their balanced equivalent,
+    which serves estimates. Without them, each phase that both buses have is a line of these values.
     """
 
     from_bus: str
@@ -44,6 +74,7 @@ class Line(Description):
     ratio: float = 1.0
     switch: bool = False
     normally_open: bool = False
+    conductors: Conductors | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         self._labels("from_bus", "to_bus")
@@ -53,19 +84,27 @@ class Line(Description):
         if self.max_a != math.inf:
             self._positive("max_a")
         self._flags("switch", "normally_open")
+        if self.conductors is not None:
+            self._instance("conductors", Conductors)
         if self.normally_open and not self.switch:
             raise MicrogridError(f"line {self.from_bus}-{self.to_bus} is normally open, so it must be a switch.")
 
 
 @dataclass(frozen=True)
 class Load(Description):
-    """The nominal demand of one bus. `profile` names a column of `Weather.demand`; without one demand is constant."""
+    """A nominal demand. `profile` names a column of `Weather.demand`; without one demand is constant.
+
+    In a three-phase network its `legs` share the power equally: "ag" lies from phase a to ground, "an" to the neutral
+    wire, and "ab" between two phases. Without legs it takes all the phases of its bus, as that is wired.
+    """
 
     bus: str
     p_kw: float
     q_kvar: float
     priority: float = 1.0
     profile: str | None = None
+    name: str = ""
+    legs: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         self._labels("bus")
@@ -73,3 +112,8 @@ class Load(Description):
         self._finite("priority", low=0)
         if self.profile is not None:
             self._labels("profile")
+        if self.name != "":
+            self._labels("name")
+        self._tuple("legs", str)
+        for leg in self.legs:
+            checked_leg(leg)

@@ -42,8 +42,9 @@ _FROZEN = {
 # Fields that have rows of their own, or that play no part in the physics.
 _PASSED_OVER = {
     "Microgrid": ("name", "network", "turbines", "storage", "renewables", "weather", "limits", "notes"),
-    "Network": ("buses", "lines", "loads", "substation", "notes"),
+    "Network": ("buses", "lines", "loads", "substation", "notes", "is_equivalent"),
     "Bus": ("x", "y"),
+    "Load": ("name",),
     "Turbine": ("droop",),
     "Storage": ("droop",),
     "Renewable": ("droop",),
@@ -74,6 +75,8 @@ def _values(item: Any) -> Iterator[str]:
 def _text(value: Any) -> str:
     if isinstance(value, Description):
         return f"({','.join(_values(value))})"
+    if isinstance(value, complex):
+        return _text((value.real, value.imag))
     if isinstance(value, tuple):
         return f"({','.join(map(_text, value))})"
     return str(value) if value is None or isinstance(value, str) else f"{value + 0.0:.9g}"

@@ -1,20 +1,28 @@
 """The immutable description of an islanded microgrid."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from mgrestore_env.description.abilities import check_ability
 from mgrestore_env.description.checks import MAX_STEPS, Description, listing, whole
 from mgrestore_env.description.damage import ColdLoad, Damage
 from mgrestore_env.description.devices import Renewable, Source, Storage, Turbine
+from mgrestore_env.description.doubtful import doubtful_devices
 from mgrestore_env.description.identity import identity_of
 from mgrestore_env.description.network import Network, require_bus
+from mgrestore_env.description.phases import PHASES
 from mgrestore_env.description.weather import SPLITS, Weather
+from mgrestore_env.description.wiring import require_phases
 from mgrestore_env.errors import MicrogridError
 
 
 @dataclass(frozen=True)
 class Limits(Description):
-    """The limits (3) and (11c), and the leeway ε of (13): the largest drop in a load's pickup per step."""
+    """The limits (3) and (11c), and the leeway ε of (13): the largest drop in a load's pickup per step.
+
+    With phases, `unbalance_max` limits V₂/V₁, and `source_unbalance_max` a droop source's I₂ over its rated current.
+    """
 
     voltage_min_pu: float = 0.95
     voltage_max_pu: float = 1.05
@@ -22,12 +30,15 @@ class Limits(Description):
     frequency_min_hz: float = 59.5
     frequency_max_hz: float = 60.5
     pickup_leeway: float = 0.02
+    unbalance_max: float = 0.03
+    source_unbalance_max: float = 0.1
 
     def __post_init__(self) -> None:
         voltages = ("voltage_min_pu", "voltage_max_pu")
         frequencies = ("frequency_min_hz", "frequency_nominal_hz", "frequency_max_hz")
         self._positive(*voltages, high=2)
         self._positive(*frequencies)
+        self._positive("unbalance_max", "source_unbalance_max", high=1)
         self._finite("pickup_leeway", low=0, high=1)
         self._ordered(*voltages, strictly=True)
         self._ordered(*frequencies, strictly=True)
@@ -73,10 +84,14 @@ class Microgrid(Description):
         """Whether it has switches, and so damage, islands and cold load."""
         return bool(self.network.switches)
 
-    def require_fixed_tree(self, user: str) -> None:
-        """Refuse switches in the name of `user`, which cannot handle them."""
-        if self.has_switches:
-            raise MicrogridError(f"{user} cannot handle switches, and {self.name} has {len(self.network.switches)}.")
+    @property
+    def has_phases(self) -> bool:
+        """Whether its network is three-phase, so that limits hold per phase and on unbalance."""
+        return self.network.has_phases
+
+    def require_fit(self, user: str) -> None:
+        """Refuse in the name of `user`, a built-in agent or wrapper, if `ABILITIES` says that it cannot handle this."""
+        check_ability(user, self.name, len(self.network.switches), self.has_phases)
 
     @property
     def sources(self) -> tuple[Source, ...]:
@@ -87,6 +102,13 @@ class Microgrid(Description):
     def demand_kw(self) -> float:
         """Total nominal demand, by which the reward is divided."""
         return sum(load.p_kw for load in self.network.loads)
+
+    def doubtful_devices(self, open_lines: Container[int] = ()) -> tuple[bool, ...]:
+        """For each load and then each source, whether it can have a dead phase while its block is live.
+
+        The lines at the positions `open_lines` are taken never to close.
+        """
+        return doubtful_devices(self.network, self.sources, open_lines)
 
     @cached_property
     def identity(self) -> str:
@@ -104,7 +126,18 @@ class Microgrid(Description):
 
     def _check_sources(self) -> None:
         for source in self.sources:
-            require_bus(source.bus, self.network.bus_index, type(source).__name__.lower())
+            require_bus(source.bus, self.network.bus_index, kind := type(source).__name__.lower())
+            bus = self.network.buses[self.network.bus_index[source.bus]]
+            if not self.has_phases and source.phases:
+                raise MicrogridError(f"the {kind} at bus {bus.name} has phases, but the network is balanced.")
+            require_phases(source.phases, bus, kind)
+            if self.has_phases and source.droop and (phases := source.phases or bus.phases) != PHASES:
+                raise MicrogridError(
+                    f"the {kind} at bus {bus.name} has droop, so it needs all three phases, and has only "
+                    f"{', '.join(phases)}. Move it to a three-phase bus, or set droop to false."
+                )
+            if bus.wiring == "delta" and len(source.phases) == 1:
+                raise MicrogridError(f"the {kind} at bus {bus.name} needs two phases, since the bus has no ground.")
         if not any(source.droop for source in self.sources):
             raise MicrogridError("no source has droop; an island needs at least one to set its voltage and frequency.")
 

@@ -1,18 +1,20 @@
 """What each load draws and each source delivers, given the action, the weather and the network's solution."""
 
-import math
 from typing import Any, NamedTuple
 
 from mgrestore_env.arrays import Array
 from mgrestore_env.physics.model import RENEWABLE, Model
 from mgrestore_env.solver.interface import (
     Solver,
+    add_demand,
+    clear_demand,
     connect,
+    droop_voltage,
+    has_its_phases,
     has_switches,
     is_live,
 )
 from mgrestore_env.solver.jit import inlined, kernel
-from mgrestore_env.solver.lanes import put
 
 
 class Inputs(NamedTuple):
@@ -25,12 +27,10 @@ class Inputs(NamedTuple):
 
 @kernel
 def place_demand(model: Model, flow: Solver, inputs: Inputs, start: int, lanes: int) -> None:
-    """The topology, and each bus's load (12) less its sources' setpoints."""
+    """The topology, and each load's demand (12), and each source's setpoints."""
     plant = model.plant[0]
     per_kva = 1 / plant.base_kva
-    for here in flow.nodes:
-        put(here.demand_p, 0.0)
-        put(here.demand_q, 0.0)
+    clear_demand(flow)
     for k in range(lanes):
         state, action, weather = inputs.state[start + k], inputs.action[start + k], inputs.weather[start + k]
         connect(flow, action[plant.switch_at :], action[plant.start_at :], weather[plant.damaged_at :])
@@ -39,18 +39,23 @@ def place_demand(model: Model, flow: Solver, inputs: Inputs, start: int, lanes: 
             share = asked_pickup(plant, flow, action[number])
             if has_switches(flow):
                 share += cold_share(plant, load, state)
-            here, drawn = flow.nodes[load.node], share * demand_factor(load, weather)
-            here.demand_p[k], here.demand_q[k] = drawn * load.p, drawn * load.q
+            drawn = share * demand_factor(load, weather)
+            add_demand(flow, load, k, drawn * load.p, drawn * load.q)
         for source in model.sources:
-            here = flow.nodes[source.node]
-            here.demand_p[k] -= setpoint_kw(source, action, weather) * per_kva
-            here.demand_q[k] -= source.q_max * action[source.q_at] * per_kva
+            p_kw, q_kvar = setpoint_kw(source, action, weather), source.q_max * action[source.q_at]
+            add_demand(flow, source, k, -p_kw * per_kva, -q_kvar * per_kva)
 
 
 @kernel
 def is_dead(flow: Solver, block: int, lane: int) -> bool:
     """Whether a block is without power in a microgrid with switches."""
     return has_switches(flow) and not is_live(flow, block, lane)
+
+
+@kernel
+def is_cut_off(flow: Solver, device: Any, lane: int) -> bool:
+    """Whether a load or a source is in a dead block, or has a dead phase."""
+    return is_dead(flow, device.block, lane) or not has_its_phases(flow, device)
 
 
 @kernel
@@ -105,12 +110,12 @@ def setpoint_kw(source: Any, action: Array, weather: Array) -> float:
 @inlined
 def delivered(source: Any, flow: Solver, lane: int, now: Inputs) -> tuple[float, float]:
     """A source's kW and kvar: its setpoints plus its droop response (11)."""
-    if is_dead(flow, source.block, lane):
+    if is_cut_off(flow, source, lane):
         return 0.0, 0.0
     p_kw, q_kvar = setpoint_kw(source, now.action, now.weather), source.q_max * now.action[source.q_at]
     if source.droop:
         p_kw -= source.kw_per_hz * flow.island[source.block].f[lane]
-        q_kvar -= source.kvar_per_pu * (math.sqrt(flow.nodes[source.node].v[lane]) - 1)
+        q_kvar -= source.kvar_per_pu * (droop_voltage(flow, source, lane) - 1)
     return p_kw, q_kvar
 
 

@@ -1,6 +1,5 @@
 """Where each block stands in the action, observation and constraint vectors, and how it is scaled."""
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from mgrestore_env.arrays import Array
 from mgrestore_env.description.devices import Source, Storage, Turbine
 from mgrestore_env.description.microgrid import Microgrid
+from mgrestore_env.solver.phases.tables import SOURCE_READINGS
 
 Layout = dict[str, slice]
 
@@ -43,7 +43,8 @@ def observation_layout(microgrid: Microgrid, lookahead: int) -> Layout:
         fuel=len(microgrid.turbines),
         pickup=len(microgrid.network.loads),
         turbine_p=len(microgrid.turbines),
-        voltage=len(microgrid.network.buses),
+        voltage=len(microgrid.network.voltage_points),
+        **_unbalance_entries(microgrid),
         frequency=blocks,
         **_with_switches(microgrid, live=blocks, closed=len(microgrid.network.switches), cold=blocks),
         forecast=lookahead * (len(microgrid.renewables) + len(microgrid.weather.profiles)),
@@ -55,8 +56,8 @@ def observation_layout(microgrid: Microgrid, lookahead: int) -> Layout:
 def constraint_layout(microgrid: Microgrid) -> Layout:
     """The constraint families. A two-sided one has all its upper rows, then all its lower rows."""
     return stack(
-        voltage=2 * len(microgrid.network.buses),
-        current=sum(math.isfinite(line.max_a) for line in microgrid.network.lines),
+        voltage=2 * len(microgrid.network.voltage_points),
+        current=len(microgrid.network.rated_conductors),
         frequency=2 * len(microgrid.network.blocks),
         active_power=2 * len(microgrid.sources),
         ramp=2 * len(microgrid.turbines),
@@ -64,6 +65,7 @@ def constraint_layout(microgrid: Microgrid) -> Layout:
         storage_energy=2 * len(microgrid.storage),
         reactive_power=2 * len(microgrid.sources),
         pickup_drop=len(microgrid.network.loads),
+        **_unbalance_entries(microgrid),
         blackout=1,
     )
 
@@ -91,6 +93,9 @@ def state_scale(microgrid: Microgrid) -> tuple[Array, Array]:
     unit[blocks["turbine_p"]] = [turbine.p_max_kw for turbine in microgrid.turbines]
     unit[blocks["voltage"]] = (limits.voltage_max_pu - limits.voltage_min_pu) / 2
     unit[blocks["frequency"]] = (limits.frequency_max_hz - limits.frequency_min_hz) / 2
+    if microgrid.has_phases:
+        unit[blocks["unbalance"]] = limits.unbalance_max
+        unit[blocks["source_unbalance"]][::SOURCE_READINGS] = limits.source_unbalance_max
     origin[blocks["voltage"]] = 1.0
     origin[blocks["frequency"]] = limits.frequency_nominal_hz
     return origin, unit
@@ -128,6 +133,14 @@ def stack(**sizes: int) -> Layout:
         layout[name] = slice(start, start + length)
         start += length
     return layout
+
+
+def _unbalance_entries(microgrid: Microgrid) -> dict[str, int]:
+    """With phases: V₂/V₁ per three-phase bus, then each droop source's I₂ and its three phase currents."""
+    if not microgrid.has_phases:
+        return {}
+    formers = sum(source.droop is not None for source in microgrid.sources)
+    return {"unbalance": len(microgrid.network.three_phase_buses), "source_unbalance": SOURCE_READINGS * formers}
 
 
 def _with_switches(microgrid: Microgrid, **sizes: int) -> dict[str, int]:

@@ -11,24 +11,26 @@ import numpy as np
 from mgrestore_env.arrays import Array, record
 from mgrestore_env.description.devices import Renewable, Source, Storage, Turbine
 from mgrestore_env.description.microgrid import Microgrid
+from mgrestore_env.description.phases import phase_bits, phases_in
 from mgrestore_env.physics import layout
 from mgrestore_env.solver.tree import build_nodes
 
 TURBINE, STORAGE, RENEWABLE = 0, 1, 2
 
 
-LOAD = record("node block profile", "p q value")
+LOAD = record("node block profile device phases", "p q value")
 # `*_at` index the action, the state or the weather; `*_row` the upper constraint row. `per_*` are inverse scales.
 SOURCE = record(
-    "kind node block droop p_at q_at stock_at output_at weather_at stock_row ramp_row",
+    "kind node block droop p_at q_at stock_at output_at weather_at stock_row ramp_row device phases",
     "p_min p_mid p_max q_max kw_per_hz kvar_per_pu per_kw per_kvar stock_unit per_stock stock_min stock_max "
     "drain_per_kw fill_per_kw ramp_up ramp_down cost quadratic_cost",
 )
 PLANT = record(
     "turbines storage pickup_at voltage_at frequency_at voltage_row frequency_row active_row reactive_row pickup_row "
-    "blackout_row current_row blocks switches switch_at start_at damaged_at live_at closed_at cold_at",
+    "blackout_row current_row blocks switches switch_at start_at damaged_at live_at closed_at cold_at "
+    "points unbalance_at source_unbalance_at unbalance_row",
     "base_kva per_demand voltage_min voltage_max voltage_unit deviation_min deviation_max frequency_unit "
-    "frequency_nominal leeway min_pickup surge cooling switch_price",
+    "frequency_nominal leeway min_pickup surge cooling switch_price per_unbalance per_source_unbalance",
 )
 
 
@@ -61,13 +63,20 @@ def _loads(microgrid: Microgrid, node_of: dict[str, int]) -> Array:
             node_of[load.bus],
             microgrid.network.block_index[load.bus],
             -1 if load.profile is None else column[load.profile],
+            number,
+            _bits(microgrid, load.bus, phases_in(load.legs)),
             load.p_kw / base_kva,
             load.q_kvar / base_kva,
             load.priority * load.p_kw / microgrid.demand_kw,
         )
-        for load in microgrid.network.loads
+        for number, load in enumerate(microgrid.network.loads)
     ]
     return np.array(rows, LOAD)
+
+
+def _bits(microgrid: Microgrid, bus: str, phases: str) -> int:
+    """A device's phases, which by default are those of its bus."""
+    return phase_bits(phases or microgrid.network.buses[microgrid.network.bus_index[bus]].phases)
 
 
 def _sources(microgrid: Microgrid, node_of: dict[str, int]) -> Array:
@@ -86,6 +95,8 @@ def _sources(microgrid: Microgrid, node_of: dict[str, int]) -> Array:
     sources = np.array([tuple(row.get(name, 0) for name in SOURCE.names or ()) for row in table], SOURCE)
     sources["node"] = [node_of[source.bus] for source in microgrid.sources]
     sources["block"] = layout.block_numbers(microgrid, (source.bus for source in microgrid.sources))
+    sources["device"] = len(microgrid.network.loads) + np.arange(len(sources))
+    sources["phases"] = [_bits(microgrid, source.bus, source.phases) for source in microgrid.sources]
     sources["stock_unit"] = unit[sources["stock_at"]]
     return sources
 
@@ -155,9 +166,21 @@ def _plant(microgrid: Microgrid) -> Array:
         "frequency_nominal": limits.frequency_nominal_hz,
         "leeway": limits.pickup_leeway,
         "blocks": len(microgrid.network.blocks),
+        "points": len(microgrid.network.voltage_points),
+        **(_unbalance(microgrid) if microgrid.has_phases else {}),
         **(_switching(microgrid) if microgrid.has_switches else {}),
     }
     return np.array([tuple(values.get(name, 0) for name in PLANT.names or ())], PLANT)
+
+
+def _unbalance(microgrid: Microgrid) -> dict[str, float]:
+    state, limits = layout.observation_layout(microgrid, 1), microgrid.limits
+    return {
+        **{f"{name}_at": state[name].start for name in ("unbalance", "source_unbalance")},
+        "unbalance_row": layout.constraint_layout(microgrid)["unbalance"].start,
+        "per_unbalance": 1 / limits.unbalance_max,
+        "per_source_unbalance": 1 / limits.source_unbalance_max,
+    }
 
 
 def _switching(microgrid: Microgrid) -> dict[str, float]:

@@ -18,7 +18,8 @@ from mgrestore_env.physics.injections import (
 from mgrestore_env.physics.model import RENEWABLE, STORAGE, TURBINE, Model
 from mgrestore_env.physics.step import Outputs
 from mgrestore_env.solver.adjoint import clear
-from mgrestore_env.solver.interface import Solver, SolverAdjoint, feeding_line, has_switches, linearise, pull_through
+from mgrestore_env.solver.buses import feeding_line
+from mgrestore_env.solver.interface import BalancedSolver, SolverAdjoint, has_switches, linearise, pull_through
 from mgrestore_env.solver.jit import entry_point, kernel
 from mgrestore_env.solver.powerflow import width
 
@@ -26,7 +27,7 @@ from mgrestore_env.solver.powerflow import width
 @entry_point
 def pull_back(
     model: Model,
-    flow: Solver,
+    flow: BalancedSolver,
     adjoint: SolverAdjoint,
     inputs: Inputs,
     outputs: Outputs,
@@ -66,7 +67,9 @@ def _rows(inputs: Inputs, seeds: Outputs, gradients: Inputs, row: int) -> tuple[
 
 
 @kernel
-def restore_solution(model: Model, flow: Solver, inputs: Inputs, outputs: Outputs, start: int, lanes: int) -> None:
+def restore_solution(
+    model: Model, flow: BalancedSolver, inputs: Inputs, outputs: Outputs, start: int, lanes: int
+) -> None:
     """The next state holds every voltage and the frequency, so on a fixed tree one elimination rebuilds (21)."""
     plant, island = model.plant[0], flow.island[0]
     place_demand(model, flow, inputs, start, lanes)
@@ -79,7 +82,7 @@ def restore_solution(model: Model, flow: Solver, inputs: Inputs, outputs: Output
 
 
 @kernel
-def _seed_network(model: Model, flow: Solver, adjoint: SolverAdjoint, lane: int, seed: Outputs) -> None:
+def _seed_network(model: Model, flow: BalancedSolver, adjoint: SolverAdjoint, lane: int, seed: Outputs) -> None:
     plant, buses, rows = model.plant[0], len(model.nodes), seed.constraints
     voltage, upper, lower = seed.state[plant.voltage_at :], rows[plant.voltage_row :], rows[plant.voltage_row + buses :]
     for j in range(buses):
@@ -96,7 +99,9 @@ def _seed_network(model: Model, flow: Solver, adjoint: SolverAdjoint, lane: int,
 
 
 @kernel
-def _seed_droop(model: Model, flow: Solver, adjoint: SolverAdjoint, lane: int, now: Inputs, seed: Outputs) -> None:
+def _seed_droop(
+    model: Model, flow: BalancedSolver, adjoint: SolverAdjoint, lane: int, now: Inputs, seed: Outputs
+) -> None:
     """What a droop source delivers depends on the frequency and on its voltage, by (11)."""
     for number in range(len(model.sources)):
         source = model.sources[number]
@@ -136,7 +141,7 @@ def _ramp_gradient(plant: Any, source: Any, seed: Outputs) -> float:
 
 
 @kernel
-def _pull_cooling(model: Model, flow: Solver, lane: int, seed: Outputs, gradient: Inputs) -> None:
+def _pull_cooling(model: Model, flow: BalancedSolver, lane: int, seed: Outputs, gradient: Inputs) -> None:
     plant = model.plant[0]
     for block in range(plant.blocks):
         if not is_dead(flow, block, lane):
@@ -145,7 +150,7 @@ def _pull_cooling(model: Model, flow: Solver, lane: int, seed: Outputs, gradient
 
 @kernel
 def _pull_loads(
-    model: Model, flow: Solver, adjoint: SolverAdjoint, lane: int, now: Inputs, seed: Outputs, gradient: Inputs
+    model: Model, flow: BalancedSolver, adjoint: SolverAdjoint, lane: int, now: Inputs, seed: Outputs, gradient: Inputs
 ) -> None:
     plant = model.plant[0]
     slope = 0.5 * (1 - plant.min_pickup)
@@ -169,7 +174,7 @@ def _pull_loads(
 
 @kernel
 def _pull_sources(
-    model: Model, flow: Solver, adjoint: SolverAdjoint, lane: int, now: Inputs, seed: Outputs, gradient: Inputs
+    model: Model, flow: BalancedSolver, adjoint: SolverAdjoint, lane: int, now: Inputs, seed: Outputs, gradient: Inputs
 ) -> None:
     plant = model.plant[0]
     for number in range(len(model.sources)):

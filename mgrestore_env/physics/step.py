@@ -14,6 +14,7 @@ from mgrestore_env.physics.injections import (
     ceiling_kw,
     delivered,
     demand_factor,
+    is_cut_off,
     is_dead,
     place_demand,
     stock_per_kw,
@@ -21,20 +22,24 @@ from mgrestore_env.physics.injections import (
 from mgrestore_env.physics.model import RENEWABLE, STORAGE, TURBINE, Model
 from mgrestore_env.solver.interface import (
     Solver,
-    feeding_line,
+    copy_overloads,
+    copy_unbalance,
+    copy_voltages,
     has_failed,
+    has_phases,
     has_switches,
     is_closed,
     is_live,
     solve_network,
 )
 from mgrestore_env.solver.jit import entry_point, kernel
-from mgrestore_env.solver.lanes import get, in_lane
+from mgrestore_env.solver.phases.tables import SOURCE_READINGS
 from mgrestore_env.solver.powerflow import width
 
 TOLERANCE = 1e-3
 BLACKOUT_COST = 10_000.0
 NOT_JUDGED = -1.0  # the value of a constraint that does not apply
+_NOT_ZERO = 1e-30  # so that in a live block, only a dead phase is observed as exactly 0
 
 
 class Outputs(NamedTuple):
@@ -67,6 +72,8 @@ def advance_block(model: Model, flow: Solver, inputs: Inputs, outputs: Outputs, 
             switching = _record_topology(model, flow, lane, now, state)
         if has_switches(flow) or not has_failed(flow, lane):
             _judge_network(model, flow, lane, state, constraints)
+            if has_phases(flow):
+                _judge_unbalance(model, flow, lane, state, constraints)
             earned = _serve_loads(model, flow, lane, now, state, constraints) - switching
             outputs.reward[row] = earned - _run_sources(model, flow, lane, now, state, constraints)
         else:
@@ -95,28 +102,24 @@ def _judge_currents(model: Model, flow: Solver, constraints: Array) -> None:
     if has_switches(flow):
         for row in range(model.plant[0].current_row, model.plant[0].frequency_row):
             constraints[0, row] = NOT_JUDGED  # an open or dead line keeps this
-    for j in range(len(model.nodes)):
-        node = feeding_line(flow, model.nodes, j)
-        if node.current_row >= 0:
-            excess = math.sqrt(get(flow.nodes[j].l)) / node.max_current - 1
-            for lane in range(len(constraints)):
-                constraints[lane, node.current_row] = in_lane(excess, lane)
+    copy_overloads(flow, model.nodes, constraints, model.plant[0].current_row)
 
 
 @kernel
 def _judge_network(model: Model, flow: Solver, lane: int, state: Array, constraints: Array) -> None:
-    plant, buses = model.plant[0], len(model.nodes)
+    plant = model.plant[0]
     per_pu, low, high = 1 / plant.voltage_unit, plant.voltage_min, plant.voltage_max
     voltage = state[plant.voltage_at :]
-    upper, lower = constraints[plant.voltage_row :], constraints[plant.voltage_row + buses :]
-    for j in range(buses):
-        voltage[model.nodes[j].bus] = flow.nodes[j].v[lane]
-    for bus in range(buses):
-        magnitude = math.sqrt(voltage[bus])
-        voltage[bus] = (magnitude - 1) * per_pu
-        upper[bus], lower[bus] = (magnitude - high) * per_pu, (low - magnitude) * per_pu  # (3)
-        if has_switches(flow) and magnitude == 0:
-            voltage[bus], upper[bus], lower[bus] = 0.0, NOT_JUDGED, NOT_JUDGED
+    upper, lower = constraints[plant.voltage_row :], constraints[plant.voltage_row + plant.points :]
+    copy_voltages(flow, model.nodes, lane, voltage)
+    for point in range(plant.points):
+        magnitude = math.sqrt(voltage[point])
+        voltage[point] = (magnitude - 1) * per_pu
+        if has_phases(flow):
+            voltage[point] += _NOT_ZERO
+        upper[point], lower[point] = (magnitude - high) * per_pu, (low - magnitude) * per_pu  # (3)
+        if (has_switches(flow) or has_phases(flow)) and magnitude == 0:
+            voltage[point], upper[point], lower[point] = 0.0, NOT_JUDGED, NOT_JUDGED
     for block in range(plant.blocks):
         deviation, row = flow.island[block].f[lane], plant.frequency_row + block
         state[plant.frequency_at + block] = deviation / plant.frequency_unit
@@ -128,6 +131,20 @@ def _judge_network(model: Model, flow: Solver, lane: int, state: Array, constrai
 
 
 @kernel
+def _judge_unbalance(model: Model, flow: Solver, lane: int, state: Array, constraints: Array) -> None:
+    """The state has each value over its limit. What is dead has 0, and so is not judged."""
+    plant = model.plant[0]
+    copy_unbalance(flow, lane, state[plant.unbalance_at :])
+    for at in range(plant.unbalance_at, plant.source_unbalance_at):
+        state[at] *= plant.per_unbalance
+    for at in range(plant.source_unbalance_at, plant.frequency_at, SOURCE_READINGS):
+        state[at] *= plant.per_source_unbalance
+    values, rows = state[plant.unbalance_at : plant.frequency_at], constraints[plant.unbalance_row :]
+    for at in range(len(values)):
+        rows[at] = values[at] - 1
+
+
+@kernel
 def _serve_loads(model: Model, flow: Solver, lane: int, now: Inputs, state: Array, constraints: Array) -> float:
     """Returns the loads' part of the reward."""
     plant, earned = model.plant[0], 0.0
@@ -135,7 +152,7 @@ def _serve_loads(model: Model, flow: Solver, lane: int, now: Inputs, state: Arra
     leeway = plant.leeway
     for number in range(len(model.loads)):
         load = model.loads[number]
-        pickup = 0.0 if is_dead(flow, load.block, lane) else asked_pickup(plant, flow, now.action[number])
+        pickup = 0.0 if is_cut_off(flow, load, lane) else asked_pickup(plant, flow, now.action[number])
         after[number] = pickup
         drop[number] = before[number] - pickup - leeway  # (13)
         earned += load.value * pickup * demand_factor(load, now.weather)
@@ -152,7 +169,7 @@ def _run_sources(model: Model, flow: Solver, lane: int, now: Inputs, state: Arra
         active, reactive = plant.active_row + number, plant.reactive_row + number
         constraints[active] = (p_kw - ceiling_kw(source, now.weather)) * source.per_kw  # (5a), (7a), (9)
         constraints[active + count] = (source.p_min - p_kw) * source.per_kw
-        if is_dead(flow, source.block, lane):
+        if is_cut_off(flow, source, lane):
             constraints[active + count] = NOT_JUDGED
         constraints[reactive] = (q_kvar - source.q_max) * source.per_kvar  # (10)
         constraints[reactive + count] = (-source.q_max - q_kvar) * source.per_kvar
@@ -178,7 +195,7 @@ def _black_out(model: Model, before: Array, state: Array, constraints: Array) ->
     """A fixed tree with no solution: no energy moves, all else falls to zero, and one constraint holds the cost."""
     plant = model.plant[0]
     for at in range(len(state)):
-        state[at] = -1 / plant.voltage_unit if at >= plant.voltage_at else 0.0
+        state[at] = -1 / plant.voltage_unit if plant.voltage_at <= at < plant.voltage_at + plant.points else 0.0
     state[plant.frequency_at] = -plant.frequency_nominal / plant.frequency_unit
     for source in model.sources:
         if source.kind in (TURBINE, STORAGE):

@@ -5,6 +5,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from mgrestore_env.arrays import Array
+from mgrestore_env.description.abilities import ABILITIES
 from mgrestore_env.physics import layout
 from mgrestore_env.physics.layout import load_factors
 from mgrestore_env.spaces.codec import Codec
@@ -28,7 +29,7 @@ class PlanCodec:
     """
 
     def __init__(self, codec: Codec) -> None:
-        codec.microgrid.require_fixed_tree(type(self).__name__)
+        codec.microgrid.require_fit(next(kind.__name__ for kind in type(self).__mro__ if kind.__name__ in ABILITIES))
         codec.require_setpoints("A plan")
         microgrid, self.codec, self.horizon = codec.microgrid, codec, codec.lookahead
         batteries, shared = len(microgrid.storage), dict(codec.action_layout)

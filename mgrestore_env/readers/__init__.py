@@ -14,12 +14,20 @@ from mgrestore_env.readers.overrides import Overrides
 from mgrestore_env.readers.text.files import FEEDERS, locate, read_text
 from mgrestore_env.readers.text.yaml_tree import MAX_YAML_MB
 
-__all__ = ["DAMAGED_MICROGRIDS", "MICROGRIDS", "SUITE_MICROGRIDS", "load_microgrid", "read_network"]
+__all__ = [
+    "DAMAGED_MICROGRIDS",
+    "MICROGRIDS",
+    "SUITE_MICROGRIDS",
+    "THREE_PHASE_MICROGRIDS",
+    "load_microgrid",
+    "read_network",
+]
 
 MICROGRIDS = ("ieee36", "case141", "ieee36-storm", "case141-storm", "case85-storm")
 DAMAGED_MICROGRIDS = ("case33-damaged", "ieee123-damaged", "case136-damaged")
 SUITE_MICROGRIDS = ("ieee36-storm-v1", "case85-storm-v1", "case33-damaged-v1", "case136-damaged-v1")
-_BUNDLED = MICROGRIDS + DAMAGED_MICROGRIDS + SUITE_MICROGRIDS
+THREE_PHASE_MICROGRIDS = ("ieee37-3ph", "ieee123-3ph-damaged")
+_BUNDLED = MICROGRIDS + DAMAGED_MICROGRIDS + SUITE_MICROGRIDS + THREE_PHASE_MICROGRIDS
 
 
 def load_microgrid(microgrid: str | os.PathLike[str] | Microgrid, overrides: Overrides | None = None) -> Microgrid:

@@ -1,21 +1,19 @@
 """A microgrid from its YAML file."""
 
 from dataclasses import MISSING, fields, replace
-from itertools import cycle
 from pathlib import Path
 from typing import Any, TypeVar
 
 from mgrestore_env.description.checks import MAX_STEPS, listing
 from mgrestore_env.description.devices import Droop, Renewable, Source, Storage, Turbine
-from mgrestore_env.description.elements import Load
 from mgrestore_env.description.microgrid import Limits, Microgrid
-from mgrestore_env.description.network import Network, require_bus
+from mgrestore_env.description.network import Network
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.damage_keys import SWITCH_KEYS, damage_entries, read_damage, read_switching
+from mgrestore_env.readers.load_keys import known_bus, with_loads
 from mgrestore_env.readers.networks import read_feeder
-from mgrestore_env.readers.networks.csv_network import bus_label
+from mgrestore_env.readers.networks.csv_phases import read_phases
 from mgrestore_env.readers.overrides import Overrides, overridden
-from mgrestore_env.readers.series.plan import Column
 from mgrestore_env.readers.series.sites import SITE_KEYS
 from mgrestore_env.readers.series.weather_section import read_weather, section_with_path
 from mgrestore_env.readers.switching_notes import switching_notes
@@ -25,12 +23,12 @@ from mgrestore_env.readers.text.yaml_tree import parse_yaml
 
 FORMAT = 1
 FORMAT_WITH_SWITCHES = 2
+FORMAT_WITH_PHASES = 3
 _KEYS = (
     "format name network loads steps step_hours limits turbines storage renewables weather damage cold_load "
     "switch_price"
 )
 _NETWORK_KEYS = ("island", "substation", "encoding")
-_LOAD_KEYS = ("scale", "priority", "profile", "full_scale", "file")
 _DROOP_HZ, _DROOP_PU = 2.0, 0.05  # of `droop: true`, per p_max_kw and per q_max_kvar
 
 Device = TypeVar("Device", bound=Source)
@@ -42,6 +40,8 @@ def parse_microgrid(text: str, path: Path, overrides: Overrides | None = None) -
     _check_format(file)
     if (entries := damage_entries(file)) and file["format"].number() < FORMAT_WITH_SWITCHES:
         raise entries[0].error(f"this key needs `format: {FORMAT_WITH_SWITCHES}`.")
+    if (entries := phase_entries(file)) and file["format"].number() < FORMAT_WITH_PHASES:
+        raise entries[0].error(f"this key needs `format: {FORMAT_WITH_PHASES}`.")
     if overrides is None:
         return _microgrid(file)
     with at(path):
@@ -61,10 +61,14 @@ def _microgrid(file: Entry) -> Microgrid:
     path = file.path
     file.only(_KEYS.split())
     steps, step_hours = file["steps"].whole(24, 1, MAX_STEPS), file["step_hours"].positive(1.0)
-    section, network_path = section_with_path(file["network"], ("path", *_NETWORK_KEYS, *SWITCH_KEYS))
+    section, network_path = section_with_path(file["network"], ("path", "balanced", *_NETWORK_KEYS, *SWITCH_KEYS))
     island, substation, encoding = (section[key].text("") or None for key in _NETWORK_KEYS)
-    feeder = read_feeder(network_path, island, substation, encoding, read_switching(section))
-    network, profiles = _with_loads(feeder.network, file["loads"])
+    knows_phases = file["format"].number() >= FORMAT_WITH_PHASES
+    balanced = section["balanced"].flag() if section["balanced"] else None if knows_phases else True
+    feeder = read_feeder(network_path, island, substation, encoding, read_switching(section), balanced)
+    if feeder.network.is_equivalent and not section["balanced"] and network_path.suffix.lower() != ".dss":
+        raise file["format"].error(f"the network's tables state phases, which needs `format: {FORMAT_WITH_PHASES}`.")
+    network, profiles = with_loads(feeder.network, file["loads"])
     notes = list(network.notes)
     parts: dict[str, Any] = {
         "name": file["name"].text(path.stem),
@@ -84,10 +88,22 @@ def _check_format(file: Entry) -> None:
     """This comes first, since a newer format may have keys that are unknown here."""
     if not file.is_mapping or not file["format"]:
         raise file.error(f"a microgrid file needs `format: {FORMAT}`. To write one for a network, run mgrestore new.")
-    if (version := file["format"].whole(None, 1, 10**9)) > FORMAT_WITH_SWITCHES:
+    if (version := file["format"].whole(None, 1, 10**9)) > FORMAT_WITH_PHASES:
         raise file["format"].error(
-            f"format {version} is newer than this release reads ({FORMAT_WITH_SWITCHES}); upgrade mgrestore."
+            f"format {version} is newer than this release reads ({FORMAT_WITH_PHASES}); upgrade mgrestore."
         )
+
+
+def phase_entries(file: Entry) -> list[Entry]:
+    """The keys that came with phases, where the file has them."""
+    sources = [entry for kind in ("turbines", "storage", "renewables") for entry in file[kind].items()]
+    places = [
+        (file["network"], ("balanced",)),
+        (file["loads"], ("names", "omit_names")),
+        (file["limits"], ("unbalance_max", "source_unbalance_max")),
+        *((source, ("phases", "x2_pu", "x0_pu")) for source in sources),
+    ]
+    return [section[key] for section, keys in places if section.is_mapping for key in keys if section[key]]
 
 
 def _limits(section: Entry, usual_hz: float) -> Limits:
@@ -101,10 +117,14 @@ def _limits(section: Entry, usual_hz: float) -> Limits:
 
 def _source(kind: type[Device], entry: Entry, network: Network) -> Device:
     entry.only([field.name for field in fields(kind)] + list(SITE_KEYS if kind is Renewable else ()))
-    values: dict[str, Any] = {"bus": _bus(entry["bus"].text(), entry["bus"], network)}
+    values: dict[str, Any] = {"bus": known_bus(entry["bus"].text(), entry["bus"], network)}
     for field in fields(kind):
         if field.name == "kind":
             values["kind"] = entry["kind"].choice(("wind", "solar"))
+        elif field.name == "phases":
+            with entry["phases"].blamed():
+                stated = " ".join(item.text() for item in entry["phases"].items())
+                values["phases"] = read_phases(stated) if stated and network.has_phases else ""
         elif field.name not in ("bus", "droop"):
             values[field.name] = entry[field.name].number(None if field.default is MISSING else field.default)
     with entry.blamed():
@@ -122,53 +142,3 @@ def _droop(entry: Entry, source: Source) -> Droop | None:
         raise entry.error("a droop source holds the voltage, so it needs q_max_kvar above 0.")
     with entry.blamed():
         return Droop(_DROOP_HZ / source.p_max_kw, _DROOP_PU / source.q_max_kvar)
-
-
-def _bus(text: str, entry: Entry, network: Network) -> str:
-    require_bus(bus := bus_label(text), network.bus_index, entry.place)
-    return bus
-
-
-def _with_loads(network: Network, section: Entry) -> tuple[Network, dict[str, Column]]:
-    """The network with the file's scales, priorities and profiles, and the column of each profile."""
-    section.only((*_LOAD_KEYS, "omit", "buses"))
-    omitted = {_bus(entry.text(), entry, network) for entry in section["omit"].items()}
-    kept = [load for load in network.loads if load.bus not in omitted]
-    if idle := [load.bus for load in kept if load.p_kw <= 0]:
-        raise section.error(
-            f"bus {listing(idle)}: a load to restore needs active power above 0. "
-            "List such buses under `omit`, and give their generation as sources and their capacitors as shunts."
-        )
-    own = _own_settings(section["buses"], network, {load.bus for load in kept})
-    scale, priorities = section["scale"].positive(1.0), [item.number(low=0) for item in section["priority"].items()]
-    loads, profiles, absent = [], {}, section["buses"][""]
-    usual_profiles = [item.text() for item in section["profile"].items()]
-    for load, usual, usual_profile in zip(kept, cycle(priorities or [None]), cycle(usual_profiles or [""])):
-        entry = own.get(load.bus, absent)
-        factor = scale * entry["scale"].positive(1.0)
-        priority = entry["priority"].number(load.priority if usual is None else usual, low=0)
-        name = None
-        if column := _profile(entry, section, load.profile or usual_profile):
-            name = column.name if column.full_scale == 1 else f"{column.name}/{column.full_scale!r}"
-            name = f"{column.file}:{name}" if column.file else name
-            profiles[name] = column
-        with (entry or section).blamed():
-            loads.append(Load(load.bus, load.p_kw * factor, load.q_kvar * factor, priority, name))
-    return replace(network, loads=tuple(loads)), profiles
-
-
-def _own_settings(buses: Entry, network: Network, loaded: set[str]) -> dict[str, Entry]:
-    own = {_bus(key, buses[key], network): buses[key].only(_LOAD_KEYS) for key in buses.names()}
-    for bus, entry in own.items():
-        if bus not in loaded:
-            raise entry.error(f"bus {bus} has no load.")
-    return own
-
-
-def _profile(entry: Entry, section: Entry, usual: str) -> Column | None:
-    """A bus's own entry comes first, then the `usual` one of loads.csv or of the section."""
-    name = entry["profile"].text(usual)
-    if name.lower() in ("", "none"):
-        return None
-    full_scale = entry["full_scale"].positive(section["full_scale"].positive(1.0))
-    return Column(name, full_scale, entry["file"].text(section["file"].text("")))

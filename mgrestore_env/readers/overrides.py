@@ -16,7 +16,7 @@ Overrides = Mapping[Any, Any]
 Keys = tuple[str, ...]
 
 _LISTS = {("turbines",), ("storage",), ("renewables",), ("loads", "priority"), ("loads", "omit"), ("weather", "time")}
-_LISTS |= {("network", "switches"), ("network", "ties"), ("loads", "profile")}
+_LISTS |= {("network", "switches"), ("network", "ties"), ("loads", "profile"), ("loads", "omit_names")}
 _SHORT_FOR_PATH = {("network",), ("weather",)}
 # A split is of one kind or the other, so a key of one kind displaces the file's keys of the other.
 _BY_BLOCKS, _BY_SHARES = ("block_days", "test_every", "validation_block"), ("test_share", "validation_share")

@@ -8,6 +8,7 @@ from mgrestore_env.simulation.operating_point import OperatingPoint
 
 # By the rank of an island's first droop source, so that it keeps its colour while it grows.
 ISLAND_COLOURS = ("#0072b2", "#009e73", "#b04fa0", "#56b4e9", "#8a8f00", "#5240b8", "#00565e", "#f08cb4")
+PHASE_COLOURS = {"a": "#a6611a", "b": "#1b7837", "c": "#3b5bdb"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,8 +18,9 @@ from mgrestore_env.description.microgrid import Microgrid
 from mgrestore_env.render import switching
 from mgrestore_env.render.islands import live_islands
 from mgrestore_env.render.placement import positions, routes
-from mgrestore_env.render.status import Violation, headline, kind, source_kva, verdict, violations
+from mgrestore_env.render.status import BROKEN, Violation, bus_loads, headline, kind, source_kva, verdict, violations
 from mgrestore_env.render.ties import AXES_POINTS, SOURCE_OFFSET_POINTS
+from mgrestore_env.render.voltages import draw_voltages
 from mgrestore_env.simulation.operating_point import OperatingPoint
 
 _PICKUP = LinearSegmentedColormap.from_list("pickup", ["#2b2d42", "#b8862d", "#ffe14d"])
@@ -29,7 +30,7 @@ _SYMBOLS = {
     "wind": ("^", "#3a9ad9"),
     "solar": ("h", "#f58518"),
 }
-_WIRE, _BROKEN = "#8d949c", "#d7191c"
+_WIRE = "#8d949c"
 # Beyond these counts, labels would hide the diagram.
 _NAMED_BUSES, _LISTED_SOURCES = 150, 22
 _SWITCHING_KEY_ROWS = 6  # of the list of sources, which the longer key takes
@@ -52,7 +53,7 @@ def diagram(
     _sources(axes, microgrid, point, places)
     marked = places[[one.bus for one in broken if one.bus is not None and one.family != "current"]]
     axes.scatter(
-        marked[:, 0], marked[:, 1], s=1.5 * size + 20, facecolors="none", edgecolors=_BROKEN, linewidths=1.5, zorder=4
+        marked[:, 0], marked[:, 1], s=1.5 * size + 20, facecolors="none", edgecolors=BROKEN, linewidths=1.5, zorder=4
     )
     if len(places) <= _NAMED_BUSES:
         _names(axes, microgrid, places)
@@ -62,10 +63,8 @@ def diagram(
         title = f"{microgrid.name}: {len(network.buses):,} buses, {microgrid.demand_kw:,.0f} kW of demand"
     else:
         title, text = headline(microgrid, point), textwrap.shorten(verdict(microgrid, broken), 170)
-        page.text(
-            0.02, 0.925, text, color=_BROKEN if broken else "#1b7837", fontsize=9.5, va="center", parse_math=False
-        )
-        _voltages(page.add_axes((0.07, 0.07, 0.72, 0.16)), microgrid, point, colours, broken)
+        page.text(0.02, 0.925, text, color=BROKEN if broken else "#1b7837", fontsize=9.5, va="center", parse_math=False)
+        draw_voltages(page.add_axes((0.07, 0.07, 0.72, 0.16)), microgrid, point, colours, broken)
     page.text(0.02, 0.968, title, fontsize=13, fontweight="bold", va="center", parse_math=False)
     return page.figure
 
@@ -87,7 +86,7 @@ def _wires(
         switching.switched_wires(axes, network, point, paths, colours)
         if point is not None:
             switching.damage(axes, microgrid, point, places, paths)
-    axes.add_collection(LineCollection(list(paths[overloaded]), colors=_BROKEN, linewidths=3.5, zorder=1))
+    axes.add_collection(LineCollection(list(paths[overloaded]), colors=BROKEN, linewidths=3.5, zorder=1))
     dots = _WIRE if colours is None else colours.tolist()
     axes.scatter(places[:, 0], places[:, 1], s=9 if len(places) <= _NAMED_BUSES else 0, color=dots, zorder=2)
     axes.margins(0.03, 0.07)
@@ -109,18 +108,16 @@ def _names(axes: Axes, microgrid: Microgrid, places: Array) -> None:
 
 
 def _loads(axes: Axes, microgrid: Microgrid, point: OperatingPoint | None, places: Array, size: float) -> None:
-    loads = microgrid.network.loads
-    buses = [microgrid.network.bus_index[load.bus] for load in loads]
+    buses, demand, pickup = bus_loads(microgrid, np.zeros(1) if point is None else point.pickup)
     at = places[buses]
-    demand = np.abs([load.p_kw for load in loads])
     areas = size * (0.4 + 0.9 * demand / (demand.max() or 1))
     edge = 0.5 * (len(places) < 1000)
     if point is None:
         axes.scatter(at[:, 0], at[:, 1], s=areas, color=_PICKUP(0.0), linewidths=0, zorder=3)
         return
-    live = point.live[buses] if microgrid.has_switches else np.ones(len(loads), bool)
+    live = point.live[buses] if microgrid.has_switches else np.ones(len(buses), bool)
     axes.scatter(at[~live, 0], at[~live, 1], s=areas[~live], color="white", ec=switching.DEAD, lw=2 * edge, zorder=3)
-    shades: dict[str, Any] = {"c": point.pickup[live], "cmap": _PICKUP, "vmin": 0, "vmax": 1}
+    shades: dict[str, Any] = {"c": pickup[live], "cmap": _PICKUP, "vmin": 0, "vmax": 1}
     dots = axes.scatter(at[live, 0], at[live, 1], s=areas[live], ec="#333", lw=edge, zorder=3, **shades)
     scale = axes.figure.add_axes((0.825, 0.085, 0.14, 0.018))
     axes.figure.colorbar(dots, scale, orientation="horizontal", ticks=[0, 0.5, 1], format="{x:.0%}", label="pickup")
@@ -155,27 +152,7 @@ def _key(page: Figure | SubFigure, running: bool, switches: bool) -> None:
     handles = [
         _symbol("o", _PICKUP(1.0 * running), "#333", "load, sized by demand"),
         _symbol("s", _SYMBOLS["turbine"][1] if switches else "white", "black", "source with droop"),
-        *[_symbol("o", "white", _BROKEN, "violation")] * running,
+        *[_symbol("o", "white", BROKEN, "violation")] * running,
         *switching.key_entries(running) * switches,
     ]
     page.legend(handles=handles, loc="lower left", bbox_to_anchor=(0.8, 0.12 * running), frameon=False, fontsize=8.5)
-
-
-def _voltages(
-    axes: Axes, microgrid: Microgrid, point: OperatingPoint, colours: Array | None, broken: list[Violation]
-) -> None:
-    limits, order = microgrid.limits, microgrid.network.tree.order
-    outside = np.isin(order, [one.bus for one in broken if one.family == "voltage" and one.bus is not None])
-    axes.axhspan(limits.voltage_min_pu, limits.voltage_max_pu, color="#e8f3e8")
-    shown = np.arange(len(order)) if colours is None else np.flatnonzero(point.live[order])
-    voltage_pu = point.voltage_pu[order][shown]
-    shades = np.where(outside, _BROKEN, "#2b2d42" if colours is None else colours[order])
-    axes.scatter(shown, voltage_pu, s=10, c=shades[shown].tolist(), lw=0)
-    margin = (limits.voltage_max_pu - limits.voltage_min_pu) / 8
-    low, high = voltage_pu.min(initial=limits.voltage_min_pu), voltage_pu.max(initial=limits.voltage_max_pu)
-    axes.set(ylim=(low - margin, high + margin), xlim=(-1, len(order)), ylabel="voltage (pu)")
-    ticks = range(0, len(order), -(-len(order) // 36))
-    names = [microgrid.network.buses[order[tick]].name[:6] for tick in ticks]
-    axes.set_xticks(ticks, names, fontsize=7, rotation=45 * (max(map(len, names)) > 3), parse_math=False)
-    axes.tick_params(axis="y", labelsize=8)
-    axes.spines[["top", "right"]].set_visible(False)

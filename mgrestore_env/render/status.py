@@ -12,6 +12,9 @@ from mgrestore_env.physics.step import TOLERANCE
 from mgrestore_env.render.islands import live_islands
 from mgrestore_env.render.placement import line_ends
 from mgrestore_env.simulation.operating_point import OperatingPoint
+from mgrestore_env.solver.phases.tables import SOURCE_READINGS
+
+BROKEN = "#d7191c"
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,14 @@ def violations(microgrid: Microgrid, point: OperatingPoint, families: Mapping[st
     network = microgrid.network
     fed, beneath = line_ends(network)[:, 1], network.tree.order[1:]
     fed[network.tree.line[beneath]] = beneath
-    rated = [number for number, line in enumerate(network.lines) if np.isfinite(line.max_a)]
+    rated = [line for line, _ in network.rated_conductors]
+    formers = tuple(source for source in microgrid.sources if source.droop)
 
     def buses(items: tuple) -> list[int]:
         return [network.bus_index[item.bus] for item in items]
 
     places = {
-        "voltage": list(range(len(network.buses))),
+        "voltage": [bus for bus, _ in network.voltage_points],
         "current": fed[rated].tolist(),
         "active_power": buses(microgrid.sources),
         "ramp": buses(microgrid.turbines),
@@ -45,6 +49,8 @@ def violations(microgrid: Microgrid, point: OperatingPoint, families: Mapping[st
         "storage_energy": buses(microgrid.storage),
         "reactive_power": buses(microgrid.sources),
         "pickup_drop": buses(network.loads),
+        "unbalance": list(network.three_phase_buses),
+        "source_unbalance": np.repeat(buses(formers), SOURCE_READINGS).tolist(),
     }
     if microgrid.has_switches:
         named_after = np.arange(len(network.buses))
@@ -91,6 +97,15 @@ def verdict(microgrid: Microgrid, broken: list[Violation], most: int = 3) -> str
 def kind(source: Source) -> str:
     """turbine, battery, wind or solar."""
     return source.kind if isinstance(source, Renewable) else "turbine" if isinstance(source, Turbine) else "battery"
+
+
+def bus_loads(microgrid: Microgrid, pickup: Array) -> tuple[Array, Array, Array]:
+    """The buses that have loads, their nominal demand in kW, and the share of it that these pickups serve."""
+    network = microgrid.network
+    buses, place = np.unique([network.bus_index[load.bus] for load in network.loads], return_inverse=True)
+    kw = np.array([load.p_kw for load in network.loads])
+    demand_kw = np.bincount(place, kw)
+    return buses, demand_kw, np.bincount(place, pickup * (kw / demand_kw[place]))
 
 
 def source_kva(point: OperatingPoint) -> Array:

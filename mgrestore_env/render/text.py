@@ -6,9 +6,10 @@ import numpy as np
 
 from mgrestore_env.description.microgrid import Microgrid
 from mgrestore_env.description.network import Network
+from mgrestore_env.description.phases import PHASES
 from mgrestore_env.render.islands import Island, live_islands, repair_note
 from mgrestore_env.render.placement import branches, line_ends
-from mgrestore_env.render.status import headline, kind, source_kva, verdict, violations
+from mgrestore_env.render.status import bus_loads, headline, kind, source_kva, verdict, violations
 from mgrestore_env.simulation.operating_point import OperatingPoint
 
 _GREY, _YELLOW, _GREEN, _RED, _MAGENTA, _CYAN = 90, 33, 32, 31, 35, 36
@@ -19,21 +20,23 @@ def describe(microgrid: Microgrid, point: OperatingPoint, families: Mapping[str,
     """One row per bus, in ANSI colours: its voltage, its load's pickup, its sources and the limits broken there.
 
     With switches a row also has the bus's island, or its damage, and the switches that lead to it. The
-    islands and their frequencies come last.
+    islands and their frequencies come last. With phases it has each one's voltage, and the unbalance.
     """
     network, broken = microgrid.network, violations(microgrid, point, families)
-    loads = {
-        network.bus_index[load.bus]: _pickup(share) for load, share in zip(network.loads, point.pickup, strict=True)
-    }
+    loaded, _, shares = bus_loads(microgrid, point.pickup)
+    loads = dict(zip(loaded.tolist(), map(_pickup, shares), strict=True))
     notes: list[list[str]] = [[] for _ in network.buses]
-    voltages = [f"{voltage:.4f} pu" for voltage in point.voltage_pu]
+    voltages = _phase_voltages(network, point) if network.has_phases else [f"{pu:.4f} pu" for pu in point.voltage_pu]
     islands = live_islands(microgrid, point)
     if microgrid.has_switches:
         voltages = [text if live else f"{'dead':<{len(text)}}" for text, live in zip(voltages, point.live, strict=True)]
         for bus, note in _switching_notes(network, point, islands):
             notes[bus].append(note)
+    negative_currents = iter(point.source_unbalance)
     for source, kva in zip(microgrid.sources, source_kva(point), strict=True):
         text = f"{kind(source)}{' (droop)' if source.droop else ''} {kva.real:.1f} kW {kva.imag:+.1f} kvar"
+        if source.droop and network.has_phases:
+            text += f", I2 {next(negative_currents)[0]:.1%}"
         notes[network.bus_index[source.bus]].append(_coloured(text, _CYAN))
     for violation in broken:
         if violation.bus is not None:
@@ -47,6 +50,16 @@ def describe(microgrid: Microgrid, point: OperatingPoint, families: Mapping[str,
     lines += [_printable(island.label) for island in islands]
     ending = _coloured(_printable(verdict(microgrid, broken)), _RED if broken else _GREEN)
     return "\n".join([_printable(headline(microgrid, point)), *map(str.rstrip, lines), ending, ""])
+
+
+def _phase_voltages(network: Network, point: OperatingPoint) -> list[str]:
+    """Each phase in a column of its own, and then the unbalance."""
+    cells = [[""] * (len(PHASES) + 1) for _ in network.buses]
+    for (bus, leg), pu in zip(network.voltage_points, point.point_voltage_pu.tolist(), strict=True):
+        cells[bus][PHASES.index(leg[0])] = f"{leg.rstrip('gn'):>2} {f'{pu:.4f}' if pu else 'dead'}"
+    for bus in network.three_phase_buses:
+        cells[bus][-1] = f"V2 {point.unbalance[bus]:.2%}"
+    return [" ".join(f"{cell:<9}" for cell in row) for row in cells]
 
 
 def _switching_notes(network: Network, point: OperatingPoint, islands: list[Island]) -> Iterator[tuple[int, str]]:

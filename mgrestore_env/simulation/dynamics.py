@@ -1,5 +1,6 @@
 """A batch of steps as a pure function of numpy arrays, with its derivatives (Lemma 4.3)."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from mgrestore_env.physics.pullback import pull_back
 from mgrestore_env.physics.solvers import adjoint_for, new_solver
 from mgrestore_env.physics.step import Outputs, advance
 from mgrestore_env.simulation.simulator import start_state
+from mgrestore_env.solver.interface import SolverAdjoint
 from mgrestore_env.solver.lanes import LANES
 
 
@@ -39,7 +41,10 @@ class Dynamics:
         self._constraints = layout.size(layout.constraint_layout(microgrid))
         self._model = build_model(microgrid)
         self._flow = new_solver(microgrid, self._model, LANES)
-        self._adjoint = adjoint_for(self._flow)
+
+    @cached_property
+    def _adjoint(self) -> SolverAdjoint:
+        return adjoint_for(self._flow)
 
     def step(self, state: ArrayLike, action: ArrayLike, weather: ArrayLike) -> Outputs:
         """The next `state`, the `reward` and the `constraints`, as a named tuple."""
@@ -55,6 +60,7 @@ class Dynamics:
         `inputs` are the three arguments of `step`, `outputs` its result, and `seeds` the scalar's gradients in that
         result. A blackout passes on only the gradients of the stocks.
         """
+        self.microgrid.require_fit("Dynamics.pull_back")
         checked = self._inputs(inputs)
         rows = len(checked.state)
         shapes = checked.state.shape, (rows,), (rows, self._constraints)

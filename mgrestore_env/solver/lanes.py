@@ -24,7 +24,11 @@ LANES = 8
 
 def lane_records(count: int, fields: str, lanes: int) -> Array:
     """`count` records of one value per lane and field, starting on a cache line."""
-    dtype = np.dtype([(name, "f8", (lanes,)) for name in fields.split()], align=True)
+    return aligned_zeros(count, np.dtype([(name, "f8", (lanes,)) for name in fields.split()], align=True))
+
+
+def aligned_zeros(count: int, dtype: np.dtype[Any]) -> Array:
+    """Records that start on a cache line."""
     memory = np.zeros(count * dtype.itemsize + 64, np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + count * dtype.itemsize].view(dtype)

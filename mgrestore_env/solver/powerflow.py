@@ -11,6 +11,7 @@ import math
 from typing import Any, NamedTuple
 
 from mgrestore_env.arrays import Array
+from mgrestore_env.solver.buses import PerBus
 from mgrestore_env.solver.jit import kernel
 from mgrestore_env.solver.lanes import add, get, greater, lane_records, put, where_at_least
 
@@ -23,11 +24,15 @@ _NODE_FIELDS = "v demand_p demand_q p q p_0 q_0 p_v q_v p_f q_f dv dv_up dv_f l"
 _ISLAND_FIELDS = "f df residual"
 
 
-class Flow(NamedTuple):
-    """The fixed tree's solver: one record per node, and one for the island. `interface` has the contract."""
-
+class _FlowArrays(NamedTuple):
     nodes: Array
     island: Array
+
+
+class Flow(_FlowArrays, PerBus):
+    """The fixed tree's solver: one record per node, and one for the island. `interface` has the contract."""
+
+    __slots__ = ()
 
     def has_switches(self) -> bool:
         return False
@@ -54,13 +59,13 @@ class Flow(NamedTuple):
         return tree[node]
 
 
-def new_flow(buses: int, lanes: int) -> Flow:
+def new_flow(nodes: int, lanes: int) -> Flow:
     """Memory for blocks of `lanes` environments."""
-    return Flow(lane_records(buses, _NODE_FIELDS, lanes), lane_records(1, _ISLAND_FIELDS, lanes))
+    return Flow(lane_records(nodes, _NODE_FIELDS, lanes), lane_records(1, _ISLAND_FIELDS, lanes))
 
 
 @kernel
-def width(flow: Flow) -> int:
+def width(flow: Any) -> int:
     """The number of lanes."""
     return len(flow.island[0].f)
 

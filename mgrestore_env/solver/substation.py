@@ -6,6 +6,8 @@ import numpy as np
 
 from mgrestore_env.arrays import Array
 from mgrestore_env.solver.jit import entry_point
+from mgrestore_env.solver.phases import sweep
+from mgrestore_env.solver.phases.solvers import PhaseFlow, solve_tree
 from mgrestore_env.solver.powerflow import Flow, new_flow, solve, solved
 from mgrestore_env.solver.tree import Tree, build_nodes, node_order
 
@@ -29,3 +31,10 @@ def substation_flow(tree: Tree, load_kva: Mapping[int, complex]) -> tuple[Array,
 def _solve_fed(nodes: Array, flow: Flow) -> bool:
     solve(nodes, flow, True)
     return solved(flow, 0)
+
+
+@entry_point
+def solve_fed_phases(flow: PhaseFlow) -> bool:
+    """Solve a three-phase tree, in which a stiff source stands for the grid. Returns whether it has a solution."""
+    solve_tree(flow)
+    return sweep.solved(flow.island[0], 0)

@@ -12,6 +12,7 @@ from mgrestore_env.description.microgrid import Microgrid
 from mgrestore_env.errors import whole_number
 from mgrestore_env.physics import layout
 from mgrestore_env.physics.layout import OBSERVATION_BOUND, load_factors
+from mgrestore_env.solver.phases.tables import SOURCE_READINGS
 from mgrestore_env.spaces import level_layout
 from mgrestore_env.spaces.groups import load_groups
 
@@ -53,7 +54,7 @@ class Reading:
     fuel: Array
     pickup: Array
     turbine_kw: Array
-    voltage_pu: Array
+    voltage_pu: Array  # per voltage point
     frequency_hz: Array  # with switches, per block; 0 where dead, like the voltage
     renewable_forecast_kw: Array  # (lookahead, renewables); the first row is the step about to be taken
     demand_factor: Array  # (lookahead, loads)
@@ -63,6 +64,8 @@ class Reading:
     closed: Array = field(default_factory=empty)  # per switch
     cold: Array = field(default_factory=empty)  # per block: exp(−t / decay_hours) in the step about to be taken
     repair_hours: Array = field(default_factory=empty)  # per block: the estimate of the time left; 0 if usable
+    unbalance: Array = field(default_factory=empty)  # V₂/V₁ per three-phase bus; this and the next need phases
+    source_unbalance: Array = field(default_factory=empty)  # per droop source: I₂, Ia, Ib, Ic over its rated current
 
 
 class Codec:
@@ -172,14 +175,18 @@ class Codec:
             step=np.rint((1 - share_left) * self.microgrid.steps).astype(np.int64),
             hour=24 * share_of_day,
         )
+        if self.microgrid.has_phases:
+            currents = state[..., blocks["source_unbalance"]].reshape(*state.shape[:-1], -1, SOURCE_READINGS)
+            reading = replace(reading, unbalance=state[..., blocks["unbalance"]], source_unbalance=currents)
         return self._with_switches(reading, values, state) if self.microgrid.has_switches else reading
 
     def _with_switches(self, reading: Reading, observation: Array, state: Array) -> Reading:
         microgrid, blocks = self.microgrid, self.observation_layout
         live = state[..., blocks["live"]] > 0
+        is_fed = observation[..., blocks["voltage"]] != 0 if microgrid.has_phases else True
         return replace(
             reading,
-            voltage_pu=reading.voltage_pu * live[..., self._bus_blocks],
+            voltage_pu=reading.voltage_pu * (live[..., self._point_blocks] & is_fed),
             frequency_hz=state[..., blocks["frequency"]] * live,
             live=live,
             closed=state[..., blocks["closed"]] > 0,
@@ -188,8 +195,9 @@ class Codec:
         )
 
     @cached_property
-    def _bus_blocks(self) -> Array:
-        return layout.block_numbers(self.microgrid, self.microgrid.network.bus_index)
+    def _point_blocks(self) -> Array:
+        network = self.microgrid.network
+        return layout.block_numbers(self.microgrid, (network.buses[bus].name for bus, _ in network.voltage_points))
 
     def _observation_space(self) -> Box:
         blocks = self.observation_layout

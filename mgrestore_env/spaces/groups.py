@@ -26,7 +26,7 @@ def full_load(microgrid: Microgrid) -> FullLoad:
     network, tree, sources = microgrid.network, microgrid.network.tree, microgrid.sources
     flow = np.zeros(len(network.buses), complex)
     for load in network.loads:
-        flow[network.bus_index[load.bus]] = complex(load.p_kw, load.q_kvar) / tree.base_kva
+        flow[network.bus_index[load.bus]] += complex(load.p_kw, load.q_kvar) / tree.base_kva
     active_share = flow.real.sum() / sum(source.p_max_kw for source in sources)
     reactive_share = flow.imag.sum() / (sum(source.q_max_kvar for source in sources) or np.inf)
     for source in sources:
@@ -45,7 +45,8 @@ def load_groups(microgrid: Microgrid) -> Array:
     """Each load's group. Group 0 is served first: groups go by falling priority, and then by electrical distance.
 
     A group is a priority. Where the voltages at full load span more than half their band, each priority is split into
-    parts of about equal demand, from the highest voltage to the lowest.
+    parts of about equal demand, from the highest voltage to the lowest. With phases, each of those is split
+    again, by `Network.load_phases`: the loads that lie on all three come first.
     """
     network, limits = microgrid.network, microgrid.limits
     priority = np.array([load.priority for load in network.loads])
@@ -61,4 +62,5 @@ def load_groups(microgrid: Microgrid) -> Array:
             nearer_kw = np.cumsum(demand_kw[members]) - demand_kw[members] / 2
             band[members] = DISTANCE_BANDS * nearer_kw / demand_kw[members].sum()
     _, rank = np.unique(-priority, return_inverse=True)
-    return np.unique(rank * DISTANCE_BANDS + band, return_inverse=True)[1]
+    phase = (np.array(network.load_phases) + 1) % 4
+    return np.unique((rank * DISTANCE_BANDS + band) * 4 + phase, return_inverse=True)[1]

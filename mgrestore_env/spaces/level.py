@@ -59,9 +59,12 @@ def _summarise(rules: Array, loads: Array, groups: Array, copies: Array, full: A
             summary[places.short_load_at] = _bounded(held_kw / places.demand_kw)
         for number, group in enumerate(groups):
             summary[places.short_pickup_at + number] = group.filled
-        lowest, highest = _extremes(observation[places.voltage_at : places.voltage_at + places.buses])
+        lowest, highest = _extremes(observation[places.voltage_at : places.voltage_at + places.points])
         summary[places.short_voltage_at] = _bounded(lowest)
         summary[places.short_voltage_at + 1] = _bounded(highest)
+        if places.unbalances:
+            _, highest = _extremes(observation[places.unbalance_at : places.unbalance_at + places.unbalances])
+            summary[places.short_unbalance_at] = _bounded(highest)
 
 
 @kernel

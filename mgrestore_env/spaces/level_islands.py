@@ -1,14 +1,17 @@
 """The levels on a microgrid with switches: the rules of `level_rules`, applied to each live island by itself."""
 
-from typing import NamedTuple
+from copy import deepcopy
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mgrestore_env.arrays import Array, record
 from mgrestore_env.physics import layout
 from mgrestore_env.physics.model import build_model
-from mgrestore_env.physics.solvers import build_switchgear
+from mgrestore_env.physics.solvers import build_reach, build_switchgear
+from mgrestore_env.solver.islands import solve_islands
 from mgrestore_env.solver.jit import entry_point, kernel
+from mgrestore_env.solver.phases.solvers import Reach
 from mgrestore_env.solver.switchgear import Switchgear, resolve
 from mgrestore_env.spaces.codec import Codec
 from mgrestore_env.spaces.level_rules import fill_island
@@ -26,6 +29,7 @@ class Islands(NamedTuple):
     shunts: Array
     gear: Switchgear
     members: LevelTables
+    reach: Reach | None  # with phases
 
 
 def build_islands(codec: Codec, tables: LevelTables) -> Islands:
@@ -40,7 +44,9 @@ def build_islands(codec: Codec, tables: LevelTables) -> Islands:
     shunts, blocks = np.zeros(len(network.blocks), SHUNT), layout.block_numbers(microgrid, network.bus_index)
     shunts["kw"] = np.bincount(blocks, [bus.shunt_kw for bus in network.buses])
     shunts["kvar"] = np.bincount(blocks, [bus.shunt_kvar for bus in network.buses])
-    return Islands(places, shunts, build_switchgear(microgrid, model), LevelTables(*map(np.copy, tables)))
+    reach = build_reach(microgrid, model) if microgrid.has_phases else None
+    gear = build_switchgear(microgrid, model) if reach is None else reach.gear
+    return Islands(places, shunts, gear, deepcopy(tables), reach)
 
 
 @entry_point
@@ -54,9 +60,23 @@ def fill_by_island(tables: LevelTables, islands: Islands, full: Array, choices: 
         for offset, wish in enumerate(choice[places.switch_choice_at :]):
             action[places.switch_at + offset] = min(max(wish, -1.0), 1.0)
         resolve(islands.gear, action[places.switch_at :], action[places.start_at :], observation[places.repair_at :])
+        _find_phases(islands.reach)
         for number, block in enumerate(islands.gear.blocks):
             if block.live and block.leader == number:
                 fill_island(_members(tables, islands, number, observation), observation, choice, action)
+
+
+@kernel
+def _find_phases(reach: Reach | None) -> None:
+    if reach is not None:
+        solve_islands(reach, reach)
+
+
+@kernel
+def _has_its_phases(reach: Reach | None, device: Any) -> bool:
+    if reach is None:
+        return True
+    return reach.live[device.node] & device.phases == device.phases
 
 
 @kernel
@@ -67,12 +87,12 @@ def _members(tables: LevelTables, islands: Islands, leader: int, observation: Ar
     rules.capacity_kvar, rules.shunt_kw, rules.shunt_kvar = 0.0, 0.0, 0.0
     sources, loads, demand_kw = 0, 0, 0.0
     for number, source in enumerate(tables.sources):
-        if blocks[source.block].leader == leader:
+        if blocks[source.block].leader == leader and _has_its_phases(islands.reach, source):
             members.sources[sources], members.outputs[sources] = source, tables.outputs[number]
             rules.capacity_kvar += source.q_max
             sources += 1
     for load in tables.loads:
-        if blocks[load.block].leader == leader:
+        if blocks[load.block].leader == leader and _has_its_phases(islands.reach, load):
             members.loads[loads] = load
             members.loads[loads].cold = places.surge * observation[places.cold_at + load.block]
             demand_kw += load.p_kw
@@ -85,5 +105,10 @@ def _members(tables: LevelTables, islands: Islands, leader: int, observation: Ar
     scale = whole.demand_kw / demand_kw if loads else 0.0
     rules.loss_kw, rules.loss_kvar = scale * whole.loss_kw, scale * whole.loss_kvar
     return LevelTables(
-        members.rules, members.sources[:sources], members.outputs[:sources], members.loads[:loads], members.groups
+        members.rules,
+        members.sources[:sources],
+        members.outputs[:sources],
+        members.loads[:loads],
+        members.groups,
+        members.phases,
     )

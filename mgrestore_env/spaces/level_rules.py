@@ -9,6 +9,7 @@ from typing import Any
 from mgrestore_env.arrays import Array
 from mgrestore_env.physics.model import RENEWABLE, STORAGE, TURBINE
 from mgrestore_env.solver.jit import entry_point, kernel
+from mgrestore_env.spaces.level_phases import share_among_phases
 from mgrestore_env.spaces.level_tables import LevelTables
 from mgrestore_env.spaces.ranges import power_range, steps_left
 
@@ -26,10 +27,18 @@ _FALLING_ORDER = (TURBINE, STORAGE, RENEWABLE, _DROOP)
 
 @entry_point
 def fill_setpoints(
-    rules: Array, sources: Array, outputs: Array, loads: Array, groups: Array, full: Array, choices: Array, out: Array
+    rules: Array,
+    sources: Array,
+    outputs: Array,
+    loads: Array,
+    groups: Array,
+    phases: Array | None,
+    full: Array,
+    choices: Array,
+    out: Array,
 ) -> None:
     """One action of the level `setpoints` per row. The tables come apart, since a tuple of them is slow to pass."""
-    tables = LevelTables(rules, sources, outputs, loads, groups)
+    tables = LevelTables(rules, sources, outputs, loads, groups, phases)
     for row in range(len(choices)):
         fill_island(tables, full[row], choices[row], out[row])
 
@@ -40,7 +49,7 @@ def fill_island(tables: LevelTables, observation: Array, choice: Array, action: 
     rules = tables.rules[0]
     if rules.follows_supply:
         _choose_outputs(tables, observation, choice, 0.0)
-        _follow_supply(tables, observation, action)
+        _follow_supply(tables, observation, choice, action)
     else:
         _choose_outputs(tables, observation, choice, _least_cap(tables, observation))
         _change_pickups(tables, observation, choice, action)
@@ -87,7 +96,7 @@ def _choose_outputs(tables: LevelTables, observation: Array, choice: Array, leas
 
 
 @kernel
-def _follow_supply(tables: LevelTables, observation: Array, action: Array) -> None:
+def _follow_supply(tables: LevelTables, observation: Array, choice: Array, action: Array) -> None:
     """Serve the groups in order with what the sources give. The sources move only where the loads cannot."""
     rules, groups = tables.rules[0], tables.groups
     _sum_groups(tables, observation)
@@ -106,6 +115,7 @@ def _follow_supply(tables: LevelTables, observation: Array, action: Array) -> No
         wanted_kw = group.demand_kw - group.floor_kw
         group.filled = spare_kw / wanted_kw if spare_kw < wanted_kw else 1.0 * (spare_kw > 0)
         spare_kw = max(spare_kw - wanted_kw, 0.0)
+    share_among_phases(tables.phases, groups, choice)
     for load in tables.loads:
         floor = _floor(rules, observation, load)
         action[load.action_at] = _pickup_entry(rules, floor + groups[load.group].filled * (1 - floor))

@@ -14,14 +14,17 @@ VOLTAGE_REACH = 0.9  # of the band: the droop buses are seldom the highest or th
 
 # `*_at` index the full observation, but for `action_at`; -1 is a load without a profile. `cold` is working memory: the
 # share of its demand that the load draws beyond its pickup.
-LOAD = record("group block factor_at pickup_at action_at", "p_kw q_kvar share_of_group cold")
+LOAD = record("group block factor_at pickup_at action_at node phases", "p_kw q_kvar share_of_group cold")
 # `choice_at` indexes the short action; -1 is a source that the agent does not choose. The rest is working memory.
 OUTPUT = record("choice_at", "low_kw high_kw cap_kw kw")
-# Working memory: a group's demand now, the part of it that cannot be dropped, and the part of the rest that is served.
-GROUP = record("", "demand_kw floor_kw filled")
+# A group's phase, as in `Network.load_phases`. The rest is working memory: its demand now, the part of that which
+# cannot be dropped, and the part of the rest that is served.
+GROUP = record("phase", "demand_kw floor_kw filled")
+# For each phase at `supply`, its entry in the short action. The rest is working memory, summed over its groups.
+PHASE = record("choice_at", "weight demand_kw floor_kw spare_kw")
 # `*_at` index the full observation, `*_choice_at` the short action, `short_*` the short observation.
 RULES = record(
-    "follows_supply steps buses voltage_at forecast_at time_at "
+    "follows_supply steps points voltage_at unbalance_at unbalances short_unbalance_at forecast_at time_at "
     "pickup_choice_at share_choice_at voltage_choice_at short_pickup_at short_voltage_at short_load_at",
     "leeway min_pickup per_pickup demand_kw shunt_kw shunt_kvar loss_kw loss_kvar capacity_kvar voltage_middle_pu "
     "voltage_reach_pu",
@@ -38,22 +41,28 @@ class LevelTables(NamedTuple):
     outputs: Array
     loads: Array
     groups: Array
+    phases: Array | None  # None keeps its rule from being compiled
 
 
 def build_tables(codec: Codec) -> LevelTables:
     """The tables of `codec`'s level."""
     loads = _loads(codec)
     groups = np.zeros(loads["group"].max() + 1, GROUP)
-    return LevelTables(_rules(codec), build_model(codec.microgrid).sources, _outputs(codec), loads, groups)
+    groups["phase"][loads["group"]] = codec.microgrid.network.load_phases
+    model, phases = build_model(codec.microgrid), None
+    loads["node"], loads["phases"] = model.loads["node"], model.loads["phases"]
+    if "phase" in codec.action_layout:
+        phases = np.array([(at, 0, 0, 0, 0) for at in np.r_[codec.action_layout["phase"]]], PHASE)
+    return LevelTables(_rules(codec), model.sources, _outputs(codec), loads, groups, phases)
 
 
 def copied_entries(codec: Codec) -> Array:
-    """Every block but the pickups and the voltages."""
+    """Every block but the pickups, the voltages and the buses' unbalance."""
     short, full = codec.observation_layout, codec.plain.observation_layout
     pairs = [
         (short[name].start + offset, block.start + offset)
         for name, block in full.items()
-        if name not in ("pickup", "voltage")
+        if name not in ("pickup", "voltage", "unbalance")
         for offset in range(block.stop - block.start)
     ]
     space = codec.observation_space
@@ -95,7 +104,10 @@ def _rules(codec: Codec) -> Array:
     values = {
         "follows_supply": codec.controls == "supply",
         "steps": microgrid.steps,
-        "buses": len(buses),
+        "points": len(microgrid.network.voltage_points),
+        "unbalances": len(microgrid.network.three_phase_buses),
+        "unbalance_at": full.get("unbalance", absent).start,
+        "short_unbalance_at": short.get("unbalance", absent).start,
         **{f"{name}_at": full[name].start for name in ("voltage", "forecast", "time")},
         "pickup_choice_at": choices.get("pickup", absent).start,
         "share_choice_at": choices.get("forecast_share", absent).start,

@@ -46,6 +46,10 @@ class GraphObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
 
     Without switches every bus is live, and `min_pickup`, `surge` and `repair` are 0.
 
+    With phases, `voltage` is that of the phase farthest from 1.0 pu, and a bus's loads count as one, weighted by
+    demand. Such microgrids share a wider space, with `phase_demand` and `phase_voltage` per phase, and the
+    observation's `unbalance` and `source_unbalance`.
+
     The action is unchanged. Its entry j belongs to node `action_nodes[j]` or, for a switch, to edge `action_edges[j]`.
     The other is -1, and both are for an entry of the whole microgrid or of a load group.
 

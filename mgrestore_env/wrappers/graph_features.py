@@ -11,7 +11,9 @@ from mgrestore_env.description.devices import Source
 from mgrestore_env.description.elements import Load
 from mgrestore_env.description.microgrid import Microgrid
 from mgrestore_env.description.per_unit import per_unit_arc
+from mgrestore_env.description.phases import PHASES
 from mgrestore_env.physics.layout import OBSERVATION_BOUND, Layout, block_numbers, least_pickup, stack
+from mgrestore_env.solver.phases.tables import SOURCE_READINGS
 from mgrestore_env.spaces.codec import Codec, Reading
 
 Features = dict[str, Array]  # each with a row per bus, or per line
@@ -31,7 +33,10 @@ class GraphFeatures:
         ends = [(network.bus_index[line.from_bus], network.bus_index[line.to_bus]) for line in network.lines]
         self._links = np.array(ends, np.int32).reshape(-1, 2)
         self._demand_kw = np.array([load.p_kw for load in network.loads])
-        self._has_load = self._summed(self._loads, 1.0)
+        self._has_load = self._summed(self._loads, 1.0).clip(max=1)
+        self._share_of_bus = self._demand_kw / self._summed(self._loads, self._demand_kw)[self._loads]
+        points = [(bus, PHASES.find(leg[:1])) for bus, leg in network.voltage_points]
+        self._point_places = tuple(np.transpose(points))
         self._energy_min_kwh = np.array([storage.energy_min_kwh for storage in microgrid.storage])
         self._fuel_per_kwh = np.array([turbine.fuel_per_kwh for turbine in microgrid.turbines])
         self._episode_hours = microgrid.steps * microgrid.step_hours
@@ -58,7 +63,7 @@ class GraphFeatures:
         return {
             "demand_p": self._share(self._loads, self._demand_kw),
             "demand_q": self._share(self._loads, [load.q_kvar for load in network.loads]),
-            "priority": self._summed(self._loads, [load.priority for load in network.loads]),
+            "priority": self._summed(self._loads, self._share_of_bus * [load.priority for load in network.loads]),
             "min_pickup": self._has_load * least_pickup(microgrid),
             "pickup_leeway": self._has_load * microgrid.limits.pickup_leeway,
             "shunt_p": network.tree.shunt_p,
@@ -83,12 +88,14 @@ class GraphFeatures:
             live, cold, repair = (observation[blocks[name]][self._block] for name in ("live", "cold", "repair"))
             surge = self._has_load * microgrid.cold_load.min_pickup * microgrid.cold_load.surge * cold
         fuel_kwh = np.divide(reading.fuel, self._fuel_per_kwh, out=self._most_kwh.copy(), where=self._fuel_per_kwh > 0)
+        by_phase = np.zeros((buses, len(PHASES)))
+        by_phase[self._point_places] = observation[blocks["voltage"]]
         return {
-            "pickup": self._summed(self._loads, reading.pickup),
+            "pickup": self._summed(self._loads, self._share_of_bus * reading.pickup),
             "turbine_p": self._share(self._turbines, reading.turbine_kw),
             "fuel": self._share(self._turbines, np.minimum(fuel_kwh, self._most_kwh)),
             "storage_energy": self._share(self._storage, reading.storage_kwh - self._energy_min_kwh),
-            "voltage": observation[blocks["voltage"]],
+            "voltage": by_phase[np.arange(buses), np.abs(by_phase).argmax(axis=1)],
             "frequency": observation[blocks["frequency"]][self._block],
             "live": live,
             "damaged": repair > 0,
@@ -97,6 +104,20 @@ class GraphFeatures:
             "time": np.tile(observation[blocks["time"]], (buses, 1)),
             "renewable_forecast": self._share(self._renewables, reading.renewable_forecast_kw.T),
             "demand_forecast": self._share(self._loads, (reading.demand_factor * self._demand_kw).T),
+            **(self._phase_nodes(observation, by_phase) if microgrid.has_phases else {}),
+        }
+
+    def _phase_nodes(self, observation: Array, voltages: Array) -> Features:
+        network, blocks = self._microgrid.network, self._codec.observation_layout
+        shares = np.vstack([np.eye(len(PHASES)), np.full(len(PHASES), 1 / len(PHASES))])[list(network.load_phases)]
+        formers = _buses(self._microgrid, [source for source in self._microgrid.sources if source.droop])
+        currents = np.zeros((len(self._block), SOURCE_READINGS))
+        np.maximum.at(currents, formers, observation[blocks["source_unbalance"]].reshape(len(formers), -1))
+        return {
+            "phase_demand": self._share(self._loads, shares * self._demand_kw[:, None]),
+            "phase_voltage": voltages,
+            "unbalance": self._summed(np.array(network.three_phase_buses), observation[blocks["unbalance"]]),
+            "source_unbalance": currents,
         }
 
     def _summed(self, buses: Array, values: ArrayLike) -> Array:

@@ -28,7 +28,7 @@ class PlanAhead(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordConstru
         core = getattr(env, "unwrapped", None)
         if not isinstance(core, MicrogridEnv):
             raise ValueError(f"PlanAhead wraps a single MicrogridRestoration-v0 environment, not {env!r:.80}.")
-        core.microgrid.require_fixed_tree("PlanAhead")
+        core.microgrid.require_fit("PlanAhead")
         if (env.observation_space, env.action_space) != (core.observation_space, core.action_space):
             raise ValueError("PlanAhead needs the plain spaces; put wrappers that change them outside it.")
         gym.utils.RecordConstructorArgs.__init__(self, gamma=gamma, paper_state=paper_state)

@@ -52,7 +52,7 @@ def _shared_codec(envs: Any) -> object:
         return getattr(envs, "codec", None)
     codecs = envs.get_attr("codec") if all(envs.call("has_wrapper_attr", "codec")) else [None]
     for codec in filter(None, codecs):
-        codec.microgrid.require_fixed_tree("Shield")
+        codec.microgrid.require_fit("Shield")
     if len({codec.microgrid.identity for codec in codecs if codec}) > 1:
         raise ValueError("These environments have different microgrids; put a Shield around each single one.")
     if any(codec and codec.controls != "setpoints" for codec in codecs):

@@ -13,8 +13,15 @@ from mgrestore_agents.benchmark.rollout import Episode
 from mgrestore_agents.benchmark.scores import Result
 from mgrestore_agents.benchmark.standings import printable
 from mgrestore_agents.benchmark.task import Task
-from mgrestore_agents.benchmark.trace import SwitchingTrace, Trace, demand_kw, island_names, trace_of_plan
-from mgrestore_agents.bounds.cache import episode_bound
+from mgrestore_agents.benchmark.trace import (
+    SwitchingTrace,
+    Trace,
+    demand_kw,
+    island_names,
+    phase_voltages,
+    trace_of_plan,
+)
+from mgrestore_agents.bounds.cache import episode_bound, has_plan
 from mgrestore_env import OperatingPoint, render
 
 _PLAN = "perfect foresight"
@@ -23,7 +30,7 @@ _PLAN = "perfect foresight"
 def restoration_figure(result: Result) -> Figure:
     """The first episode hour by hour, beside the perfect-foresight plan or, with switches, above their timeline."""
     task, limits, played = result.task, result.task.microgrid.limits, _trace(result)
-    figure = Figure(figsize=(14, 7), layout="constrained")
+    figure = Figure(figsize=(14 + 3 * task.microgrid.has_phases, 7), layout="constrained")
     curves_part: Figure | SubFigure = figure
     if isinstance(played, SwitchingTrace):
         inches = float(np.clip(1 + 0.12 * played.closed.shape[1], 3, 6.4))
@@ -32,20 +39,17 @@ def restoration_figure(result: Result) -> Figure:
         blocks, switches = timeline_part.subplots(1, 2)
         timeline(blocks, switches, task.microgrid, played)
     caption(figure, result, f"{result.microgrid}, seed {task.seeds[0]}")
-    served, energy, frequency, dispatch, fuel, voltage = curves_part.subplots(2, 3, sharex=True).flat
+    panels = curves_part.subplots(2, 3 + task.microgrid.has_phases, sharex=True, squeeze=False)
+    served, energy, frequency, dispatch, fuel, voltage = panels[:, :3].flat
     _served(served, [result], [AGENT_COLOURS[0]])
     _dispatch(dispatch, result)
     for trace, colour, dashes in ((played, AGENT_COLOURS[0], "-"), (_plan(task), INK, ":")):
         if trace is not None:
-            # Dead buses have no voltage to show.
-            dead = (trace.voltage_pu == 0) & task.microgrid.has_switches
-            voltage_pu = np.where(dead, np.nan, trace.voltage_pu)
-            curves = [
-                (energy, trace.storage_kwh.sum(axis=1)),
-                (fuel, trace.fuel.sum(axis=1)),
-                (voltage, np.fmin.reduce(voltage_pu, axis=1)),
-                (voltage, np.fmax.reduce(voltage_pu, axis=1)),
-            ]
+            curves = [(energy, trace.storage_kwh.sum(axis=1)), (fuel, trace.fuel.sum(axis=1))]
+            for phase, voltage_pu in phase_voltages(task.microgrid, trace).items():
+                shade = render.PHASE_COLOURS.get(phase, colour)
+                voltage.plot(end_hours(task), np.fmin.reduce(voltage_pu, axis=1), dashes, color=shade, label=phase)
+                voltage.plot(end_hours(task), np.fmax.reduce(voltage_pu, axis=1), dashes, color=shade)
             if isinstance(trace, SwitchingTrace):
                 _island_frequencies(frequency, task, trace)
             else:
@@ -56,6 +60,9 @@ def restoration_figure(result: Result) -> Figure:
     _label(fuel, "Fuel left", "fuel")
     _label(frequency, "Frequency", "Hz", limits.frequency_min_hz, limits.frequency_max_hz)
     _label(voltage, "Lowest and highest voltage", "pu", limits.voltage_min_pu, limits.voltage_max_pu)
+    if task.microgrid.has_phases:
+        voltage.legend(title="phase", frameon=False, fontsize=8.5, ncols=3)
+        _unbalance(panels[0, 3], panels[1, 3], task, played)
     return figure
 
 
@@ -106,6 +113,17 @@ def _island_frequencies(axes: Axes, task: Task, trace: SwitchingTrace) -> None:
             text.set_parse_math(False)
 
 
+def _unbalance(buses: Axes, sources: Axes, task: Task, trace: Trace) -> None:
+    limits, formers = task.microgrid.limits, [source for source in task.microgrid.sources if source.droop]
+    buses.plot(end_hours(task), 100 * trace.unbalance.max(axis=1), color=AGENT_COLOURS[0])
+    _label(buses, "Highest voltage unbalance", "V₂/V₁, %", 100 * limits.unbalance_max)
+    for rank, (source, share) in enumerate(zip(formers, trace.negative_current.T, strict=True)):
+        sources.plot(end_hours(task), 100 * share, color=island_colour(rank), label=printable(f"bus {source.bus[:10]}"))
+    _label(sources, "Droop sources' unbalance", "I₂, % of rating", 100 * limits.source_unbalance_max)
+    for text in sources.legend(frameon=False, fontsize=8.5, ncols=2).get_texts():
+        text.set_parse_math(False)
+
+
 def _dispatch(axes: Axes, result: Result) -> None:
     task, microgrid = result.task, result.task.microgrid
     hours = end_hours(task)
@@ -146,7 +164,7 @@ def _trace(result: Result) -> Trace:
 
 
 def _plan(task: Task) -> Trace | None:
-    if task.microgrid.has_switches:  # its bound comes without a plan
+    if not has_plan(task.microgrid):
         return None
     plan = episode_bound(task.microgrid, task.weather(task.seeds[0])).plan
     return None if plan is None else trace_of_plan(task.microgrid, plan)

@@ -17,6 +17,7 @@ const element = (id) => document.getElementById(id);
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const colourOf = (agent) => PALETTE[NAMES.indexOf(agent.name) % PALETTE.length];
 const endHours = (grid) => Array.from({ length: grid.steps }, (_, step) => (step + 1) * grid.stepHours);
+const hasPhases = (grid) => grid.threePhase.length > 0;
 const familiesOf = (grid, bits) => grid.families.filter((_, family) => Math.round(bits) & (1 << family));
 
 // Plotly reads tags and %{...} in its labels, so a user's name must be escaped for it.

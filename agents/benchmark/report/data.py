@@ -17,6 +17,7 @@ from mgrestore_env import Array, Microgrid, Renewable, Turbine, render
 
 # No finer than is shown, since noise in the last digits does not compress.
 _RESOLUTION = {"voltage_pu": 1e-4, "pickup": 1e-2, "frequency_hz": 1e-3, "broken": 1.0}
+_RESOLUTION |= dict.fromkeys(("unbalance", "negative_current"), 1e-4)
 _RESOLUTION |= dict.fromkeys(("closed", "island", "damaged"), 1.0)
 
 
@@ -55,6 +56,10 @@ def _description(microgrid: Microgrid) -> dict[str, Any]:
         "stepHours": microgrid.step_hours,
         "limits": vars(microgrid.limits),
         "buses": [printable(bus.name) for bus in network.buses],
+        "points": network.voltage_points,
+        "threePhase": network.three_phase_buses,
+        "phaseColours": render.PHASE_COLOURS,
+        "loadKw": [load.p_kw for load in network.loads],
         "places": render.positions(network).tolist(),
         "routes": render.routes(network).tolist(),
         "loads": [network.bus_index[load.bus] for load in network.loads],

@@ -8,10 +8,7 @@ function drawEpisode(view) {
   const { limits } = grid;
   const range = powerRange(view);
   const demand = { ...line(grid, weather.demand_kw.map(sum), "demand", "#9aa3af"), line: { color: "#9aa3af", width: 1 } };
-  const judged = (row) => (grid.switching ? row.filter((pu) => pu > 0) : row); // a dead bus has no voltage
-  const extreme = (pick) => (row) => judged(row).reduce((best, value) => pick(best ?? value, value), null);
   const frequencies = grid.switching ? islandFrequencies(view) : pair(view, "frequency_hz");
-  const highest = pair(view, "voltage_pu", extreme(Math.max)).map((trace) => ({ ...trace, showlegend: false }));
   return Promise.all([
     hourly("served", view, "Load served", "kW", [demand, ...pair(view, "served_kw"), violationMarks(view)]),
     hourly("frequency", view, "Frequency", "Hz", frequencies, [limits.frequency_min_hz, limits.frequency_max_hz]),
@@ -19,8 +16,33 @@ function drawEpisode(view) {
     drawDispatch("dispatch-plan", view, view.plan, `Dispatch: ${PLAN}`, range),
     hourly("energy", view, "Energy: total, and each battery", "kWh", stock(view, "storage_kwh")),
     hourly("fuel", view, "Fuel left: total, and each turbine", "fuel", stock(view, "fuel")),
-    hourly("voltage", view, "Lowest and highest voltage", "pu", [...pair(view, "voltage_pu", extreme(Math.min)), ...highest], [limits.voltage_min_pu, limits.voltage_max_pu]),
+    hourly("voltage", view, "Lowest and highest voltage", "pu", voltageCurves(view), [limits.voltage_min_pu, limits.voltage_max_pu]),
+    ...drawUnbalance(view),
   ]);
+}
+
+// A pair of curves for the agent and the plan, or one for each phase. What is dead has no voltage.
+function voltageCurves(view) {
+  const { grid, played } = view;
+  const judged = (row, phase) => row.filter((pu, at) => grid.points[at][1].startsWith(phase) && (pu > 0 || !(grid.switching || phase)));
+  const extreme = (pick, phase) => (row) => judged(row, phase).reduce((best, value) => pick(best ?? value, value), null);
+  const ofPhase = (pick) => ([phase, colour]) => line(grid, played.voltage_pu.map(extreme(pick, phase)), `phase ${phase}`, colour);
+  const curves = (pick) => (hasPhases(grid) ? Object.entries(grid.phaseColours).map(ofPhase(pick)) : pair(view, "voltage_pu", extreme(pick, "")));
+  return [...curves(Math.min), ...curves(Math.max).map((trace) => ({ ...trace, showlegend: false }))];
+}
+
+function drawUnbalance(view) {
+  const { grid, played } = view;
+  element("unbalances").hidden = !hasPhases(grid);
+  if (!hasPhases(grid)) return [];
+  const formers = grid.sources.filter((source) => source.droop);
+  const currents = formers.map(({ bus }, at) => line(grid, played.negative_current.map((row) => 100 * row[at]), `bus ${plain(grid.buses[bus], 24)}`, PALETTE[at % PALETTE.length]));
+  const highest = pair(view, "unbalance", (row) => 100 * row.reduce((most, value) => Math.max(most, value)));
+  const percent = { rangemode: "tozero", hoverformat: ".2f" };
+  return [
+    hourly("unbalance", view, "Highest voltage unbalance", "V₂/V₁, %", highest, [100 * grid.limits.unbalance_max], percent),
+    hourly("negative-current", view, "Droop sources' unbalance", "I₂, % of rating", currents, [100 * grid.limits.source_unbalance_max], percent),
+  ];
 }
 
 function line(grid, y, name, color, dash = "solid") {

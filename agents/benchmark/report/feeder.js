@@ -38,11 +38,36 @@ function wires(routes, line) {
 
 const busSize = (grid) => Math.max(3, Math.min(13, 105 / Math.sqrt(grid.buses.length)));
 
+// For each bus, the voltage that is farthest from the middle of the band, and a text with all of its own.
+function busVoltages(grid, trace, step) {
+  const middle = (grid.limits.voltage_min_pu + grid.limits.voltage_max_pu) / 2;
+  const voltage = [];
+  const texts = grid.buses.map(() => []);
+  grid.points.forEach(([bus, leg], at) => {
+    const pu = trace.voltage_pu[step][at];
+    const isDead = leg && pu === 0;
+    if (!isDead && Math.abs(pu - middle) >= Math.abs((voltage[bus] ?? middle) - middle)) voltage[bus] = pu;
+    texts[bus].push(`${leg.replace(/[gn]$/, "")} ${isDead ? "dead" : `${pu.toFixed(4)} pu`}`.trim());
+  });
+  grid.threePhase.forEach((bus, at) => texts[bus].push(`unbalance ${(100 * trace.unbalance[step][at]).toFixed(2)}%`));
+  return { voltage, texts };
+}
+
+// For each bus with loads, the share of their nominal demand that is picked up.
+function busPickups(grid, trace, step) {
+  const sums = new Map(grid.loads.map((bus) => [bus, { served: 0, demand: 0 }]));
+  grid.loads.forEach((bus, load) => {
+    sums.get(bus).served += grid.loadKw[load] * trace.pickup[step][load];
+    sums.get(bus).demand += grid.loadKw[load];
+  });
+  return new Map([...sums].map(([bus, { served, demand }]) => [bus, served / demand]));
+}
+
 function busMarks(grid, trace, step, colourBy) {
-  const voltage = trace.voltage_pu[step];
-  const pickup = new Map(grid.loads.map((bus, load) => [bus, trace.pickup[step][load]]));
+  const { voltage, texts } = busVoltages(grid, trace, step);
+  const pickup = busPickups(grid, trace, step);
   const { voltage_min_pu: low, voltage_max_pu: high } = grid.limits;
-  const shown = (colourBy === "voltage" ? grid.buses.map((_, bus) => bus) : grid.loads).filter((bus) => isLive(grid, trace, step, bus));
+  const shown = (colourBy === "voltage" ? grid.buses.map((_, bus) => bus) : [...pickup.keys()]).filter((bus) => bus in voltage && isLive(grid, trace, step, bus));
   const outside = (bus) => voltage[bus] < low - 1e-4 || voltage[bus] > high + 1e-4;
   const scale =
     colourBy === "voltage"
@@ -54,7 +79,7 @@ function busMarks(grid, trace, step, colourBy) {
     showlegend: false,
     x: shown.map((bus) => grid.places[bus][0]),
     y: shown.map((bus) => grid.places[bus][1]),
-    text: shown.map((bus) => `bus ${plain(grid.buses[bus])}: ${voltage[bus].toFixed(4)} pu${picked(bus)}`),
+    text: shown.map((bus) => `bus ${plain(grid.buses[bus])}: ${texts[bus].join(", ")}${picked(bus)}`),
     hoverinfo: "text",
     marker: {
       ...scale,

@@ -68,7 +68,9 @@ async function showEpisode() {
   };
   const planless = grid.switching
     ? "A block is what stays connected with every switch open, and an island is named after its first source with droop. With switches, the bound comes without a plan."
-    : "No controller can keep every limit in this episode, so it has no plan.";
+    : hasPhases(grid)
+      ? "With three phases, the bound comes without a plan."
+      : "No controller can keep every limit in this episode, so it has no plan.";
   element("episode-note").textContent =
     (view.plan ? "Beside the agent stands the plan behind the bound, made with the whole episode's weather known." : planless) +
     (grid.traced < grid.seeds.length ? ` The page holds the first ${grid.traced} episodes in this detail; set drawn_episodes= for more.` : "");

@@ -66,6 +66,8 @@ def _ratings(blocks: Blocks, allowed: Tolerances) -> dict[tuple[int, int], float
         line = network.lines[number]
         kv = network.buses[network.bus_index[line.to_bus]].kv * highest_pu * max(1.0, 1 / line.ratio)
         rating = math.sqrt(3) * kv * line.max_a * (1 + allowed.current) / microgrid.demand_kw
+        if network.has_phases:  # a line's own `max_a` is then only an estimate
+            rating = math.inf
         if ends[0] != ends[1]:
             pair = (min(ends), max(ends))
             ratings[pair] = max(rating, ratings.get(pair, 0.0))

@@ -1,14 +1,14 @@
 """A microgrid as tables over its blocks, and the state and the course that a plan is made for."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from mgrestore_agents.optimisation.programs.linear import Term
 from mgrestore_agents.optimisation.tables import column
-from mgrestore_env import Array, Load, Microgrid, Source
+from mgrestore_env import Array, Load, Microgrid, Network, Source
 
 
 class State(NamedTuple):
@@ -50,9 +50,14 @@ class Blocks:
 
     A *group* is the loads of one block with one priority and one profile. A model that sees a block as one bus cannot
     tell them apart.
+
+    A controller keeps each *narrow* tie open, which is one of fewer than three phases. Here such a tie then has both
+    ends in one block. With `every_tie`, as for a bound, they count, and a device in a live block may have a dead phase.
+    If a single tie is the only cause of that, it is the `narrow_tie`, and the device `needs_whole`: it runs just when
+    its block is fed by another way. With several causes, it need not draw its `least` pickup, nor is it `bound_to_run`.
     """
 
-    def __init__(self, microgrid: Microgrid) -> None:
+    def __init__(self, microgrid: Microgrid, every_tie: bool = False) -> None:
         network = microgrid.network
         self.microgrid = microgrid
         self.count = len(network.blocks)
@@ -62,21 +67,35 @@ class Blocks:
         self.has_load = np.isin(np.arange(self.count), self.of_load)
         self.has_droop = np.isin(np.arange(self.count), self._blocks_of([s for s in microgrid.sources if s.droop]))
 
+        narrow = [number for number in network.switches if network.has_phases and _is_narrow_tie(network, number)]
+        doubtful = np.array(microgrid.doubtful_devices()) & every_tie
+        has_one_cause = doubtful.any() and len(narrow) == 1 and not any(microgrid.doubtful_devices(narrow))
+        self.narrow_tie = network.switches.index(narrow[0]) if has_one_cause else None
+        load_needs_whole, self.needs_whole = np.split(doubtful & has_one_cause, [len(network.loads)])  # per source
+        is_free, may_rest = np.split(doubtful & (not has_one_cause), [len(network.loads)])
+        self.bound_to_run = ~may_rest
+        self.least = microgrid.cold_load.min_pickup * microgrid.has_switches * ~is_free
+
         ends = [(network.bus_index[line.from_bus], network.bus_index[line.to_bus]) for line in network.lines]
         self.line_ends = np.array(ends, np.int64).reshape(-1, 2)  # per line, its buses
         self.switches = np.array(network.switches, np.int64)  # their numbers among the lines
         self.ends = self.of_bus[self.line_ends[self.switches]]  # per switch, its blocks
+        kept_open = np.isin(self.switches, narrow) & (not every_tie)
+        self.ends[kept_open, 1] = self.ends[kept_open, 0]
         self.neighbours: list[set[int]] = [set() for _ in range(self.count)]
         for first, second in self.ends.tolist():
             if first != second:
                 self.neighbours[first].add(second)
                 self.neighbours[second].add(first)
 
-        groups: dict[tuple[int, float, str | None], int] = {}
-        keys = [(network.block_index[load.bus], load.priority, load.profile) for load in network.loads]
+        groups: dict[tuple[Any, ...], int] = {}
+        loads = zip(self.of_load.tolist(), network.loads, self.least.tolist(), load_needs_whole.tolist(), strict=True)
+        keys = [(block, load.priority, load.profile, least, whole) for block, load, least, whole in loads]
         self.group_of_load = np.array([groups.setdefault(key, len(groups)) for key in keys])
-        self.of_group = np.array([block for block, _, _ in groups])
-        self.group_priority = np.array([priority for _, priority, _ in groups])
+        self.of_group = np.array([block for block, *_ in groups])
+        self.group_priority = np.array([priority for _, priority, *_ in groups])
+        self.group_least = np.array([least for *_, least, _ in groups])
+        self.group_needs_whole = np.array([whole for *_, whole in groups])
         self._load_kw = column(network.loads, "p_kw")
         self.group_kw = np.bincount(self.group_of_load, self._load_kw)
 
@@ -120,11 +139,16 @@ class Blocks:
         return np.array([self.microgrid.network.block_index[item.bus] for item in items], np.int64)
 
 
+def _is_narrow_tie(network: Network, line: int) -> bool:
+    ends = network.conductors[line].from_turns, network.conductors[line].to_turns
+    return network.lines[line].normally_open and not np.array(ends)[..., :3].any(axis=1).all()
+
+
 def black_start(microgrid: Microgrid) -> State:
     """The state in which every episode begins."""
     blocks = len(microgrid.network.blocks)
     return State(
-        live=np.zeros(blocks, bool),
+        live=np.full(blocks, not microgrid.has_switches),
         cold=np.ones(blocks),
         pickup=np.zeros(len(microgrid.network.loads)),
         turbine_kw=np.zeros(len(microgrid.turbines)),

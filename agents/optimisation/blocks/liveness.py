@@ -5,6 +5,7 @@ carries whatever a mesh does.
 """
 
 from collections.abc import Iterator
+from copy import copy
 from itertools import islice
 from typing import NamedTuple
 
@@ -31,6 +32,10 @@ class Liveness(NamedTuple):
         """That of these blocks, in their order."""
         return Liveness(self.live[:, blocks], self.before[:, blocks], self.lasting[blocks])
 
+    def where(self, chosen: Array, other: "Liveness") -> "Liveness":
+        """That of `other` in the `chosen` columns."""
+        return Liveness(*(np.where(chosen, theirs, ours) for ours, theirs in zip(self, other, strict=True)))
+
 
 def add_liveness(
     program: MixedProgram, blocks: Blocks, start: State, reachable: Array, leeway: float, routed: bool = True
@@ -40,7 +45,10 @@ def add_liveness(
     program.fix(history[0], start.live)
     live, before = history[1:], history[:-1]
     program.whole[live] = True
-    lasting = blocks.has_load & (blocks.microgrid.cold_load.min_pickup > leeway)
+    lasting = np.isin(
+        np.arange(blocks.count), blocks.of_group[(blocks.group_least > leeway) & ~blocks.group_needs_whole]
+    )
+    lasting |= not blocks.microgrid.has_switches
     program.constrain([each(1.0, before[:, lasting]), each(-1.0, live[:, lasting])], np.zeros(live[:, lasting].shape))
     patterns, pattern_of_step = np.unique(reachable, axis=0, return_inverse=True)
     for number, usable in enumerate(patterns):
@@ -51,6 +59,38 @@ def add_liveness(
         if routed and unsure.any():
             _send_tokens(program, blocks, these, unsure)
     return Liveness(live, before, lasting)
+
+
+def add_whole(program: MixedProgram, blocks: Blocks, liveness: Liveness, reachable: Array, leeway: float) -> Liveness:
+    """Which blocks have a way to a droop source without `blocks.narrow_tie`, for a plan from a black start.
+
+    The other live ones are *partly* live, and hang on an end of that tie through their like.
+    """
+    live, (one, other) = liveness.live, blocks.ends[blocks.narrow_tie]
+    without_tie = Blocks(blocks.microgrid)
+    history = program.variables(
+        (len(live) + 1, blocks.count), 0.0, np.vstack([0 * reachable[0], without_tie.reachable(~reachable)])
+    )
+    whole, before = history[1:], history[:-1]
+    program.whole[whole] = True
+    lasting = np.isin(
+        np.arange(blocks.count), blocks.of_group[(blocks.group_least > leeway) & blocks.group_needs_whole]
+    )
+    program.constrain([each(1.0, before[:, lasting]), each(-1.0, whole[:, lasting])], np.zeros(whole[:, lasting].shape))
+    partly = program.variables(
+        live.shape, 0.0, reachable & ~blocks.has_droop & reachable[:, [one]] & reachable[:, [other]]
+    )
+    program.constrain([each(1.0, whole), each(1.0, partly), each(-1.0, live)], np.zeros(live.shape), equal=True)
+    program.constrain(
+        [each(1.0, partly[:, [one, other]]), each(-1.0, whole[:, [other, one]])], np.zeros((len(live), 2))
+    )
+    from_tie = copy(without_tie)
+    from_tie.has_droop = np.isin(np.arange(blocks.count), [one, other]) & ~blocks.has_droop
+    for usable in np.unique(reachable, axis=0):
+        steps = (reachable == usable).all(axis=1)
+        _connect(program, without_tie, whole[steps], usable, MOST_SEPARATORS)
+        _connect(program, from_tie, partly[steps], usable & ~blocks.has_droop, MOST_SEPARATORS)
+    return Liveness(whole, before, lasting)
 
 
 def _connect(program: MixedProgram, blocks: Blocks, live: Array, usable: Array, most: int) -> Array:

@@ -16,23 +16,30 @@ class Loads(NamedTuple):
     """Variables per period, and what they draw."""
 
     cold: Array  # per block: the cold load's factor in the period's first step, 0 when dead
+    live: Array  # per group
     extra: Array  # per group: its pickup less `min_pickup`, 0 when dead
     demand: Array  # per group, no variable: in per unit
     drawn: list[Term]  # per block, in per unit
 
 
 def add_loads(
-    program: MixedProgram, blocks: Blocks, start: State, liveness: Liveness, course: Course, leeway: float
+    program: MixedProgram,
+    blocks: Blocks,
+    start: State,
+    liveness: Liveness,
+    whole: Liveness,
+    course: Course,
+    leeway: float,
 ) -> Loads:
-    """The loads' part of (1) is paid as a negative cost."""
+    """The loads' part of (1) is paid as a negative cost. `whole` is `liveness` unless there is a narrow tie."""
     microgrid = blocks.microgrid
-    least = microgrid.cold_load.min_pickup
-    live, before = liveness.live[:, blocks.of_group], liveness.before[:, blocks.of_group]
+    least = blocks.group_least
+    live, before, lasting = liveness.of(blocks.of_group).where(blocks.group_needs_whole, whole.of(blocks.of_group))
     history = program.variables((len(live) + 1, live.shape[1]), 0.0, 1 - least)
     program.fix(history[0], np.clip(blocks.group_mean(start.pickup) - least, 0, 1 - least))
     extra = history[1:]
     program.constrain([each(1.0, extra), each(least - 1, live)], np.zeros(live.shape))
-    lost = least * ~liveness.lasting[blocks.of_group]  # with the block, if it may go dead
+    lost = least * ~lasting  # with the block, if it may go dead
     drop = [each(1.0, history[:-1]), each(-1.0, extra), each(lost - leeway * course.apart, before), each(-lost, live)]
     program.constrain(drop, np.zeros(live.shape))  # (13)
 
@@ -43,13 +50,20 @@ def add_loads(
     decay = math.exp(-microgrid.step_hours / microgrid.cold_load.decay_hours)
     cold = _add_cold(program, start, liveness, np.append(0.0, decay ** course.steps[:-1])[:, None])
     mean_decay = np.array([[np.mean(decay ** np.arange(steps))] for steps in course.steps])
-    committed = least * demand @ blocks.members(blocks.of_group).T
-    drawn = [
-        each(committed, liveness.live),
-        each(committed * microgrid.cold_load.surge * mean_decay, cold),
-        blocks.total(blocks.of_group, demand, extra),
-    ]
-    return Loads(cold, extra, demand, drawn)
+    parts = [(~blocks.group_needs_whole, liveness.live, cold)]
+    if blocks.group_needs_whole.any():
+        cold_if_whole = program.variables(cold.shape, 0.0, 1.0)  # a block warms up while it is partly live, too
+        program.constrain(
+            [each(1.0, cold), each(1.0, whole.live), each(-1.0, liveness.live), each(-1.0, cold_if_whole)],
+            np.zeros(cold.shape),
+        )
+        parts.append((blocks.group_needs_whole, whole.live, cold_if_whole))
+    drawn = []
+    for groups, is_on, is_cold in parts:
+        committed = groups * least * demand @ blocks.members(blocks.of_group).T
+        drawn += [each(committed, is_on), each(committed * microgrid.cold_load.surge * mean_decay, is_cold)]
+    drawn.append(blocks.total(blocks.of_group, demand, extra))
+    return Loads(cold, live, extra, demand, drawn)
 
 
 def _add_cold(program: MixedProgram, start: State, liveness: Liveness, decay: Array) -> Array:

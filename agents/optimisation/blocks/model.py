@@ -4,7 +4,7 @@ import numpy as np
 
 from mgrestore_agents.optimisation.blocks.exchange import Capacity, add_exchange
 from mgrestore_agents.optimisation.blocks.layout import Blocks, Course, State
-from mgrestore_agents.optimisation.blocks.liveness import Liveness, add_liveness
+from mgrestore_agents.optimisation.blocks.liveness import Liveness, add_liveness, add_whole
 from mgrestore_agents.optimisation.blocks.loads import add_loads
 from mgrestore_agents.optimisation.blocks.sources import add_sources
 from mgrestore_agents.optimisation.devices import Devices
@@ -44,8 +44,12 @@ class BlockModel:
         leeway = microgrid.limits.pickup_leeway + allowed.pickup
         self.liveness = liveness or add_liveness(program, blocks, start, self.reachable, leeway, routed)
         self.live = self.liveness.live
-        self.loads = add_loads(program, blocks, start, self.liveness, course, leeway)
-        self.sources = add_sources(program, devices, start, self.liveness.of(blocks.of_source), course)
+        whole = self.liveness
+        if blocks.narrow_tie is not None:
+            whole = add_whole(program, blocks, self.liveness, self.reachable, leeway)
+        self.loads = add_loads(program, blocks, start, self.liveness, whole, course, leeway)
+        of_sources = self.liveness.of(blocks.of_source).where(blocks.needs_whole, whole.of(blocks.of_source))
+        self.sources = add_sources(program, devices, start, of_sources, course, blocks.bound_to_run)
         shunts = _least_shunts(blocks, allowed.voltage_pu)
         passable = self.live if routed else None
         self.exchange = add_exchange(program, blocks, passable, self.reachable, self._capacity(shunts), allowed)
@@ -61,7 +65,7 @@ class BlockModel:
     def pickup(self, values: Array) -> Array:
         """Per period and load, the pickup of a solution."""
         blocks = self.blocks
-        least = blocks.microgrid.cold_load.min_pickup * values[self.live][:, blocks.of_load]
+        least = (blocks.group_least * values[self.loads.live])[:, blocks.group_of_load]
         return (least + values[self.loads.extra][:, blocks.group_of_load]).clip(0, 1)
 
     def source_kw(self, values: Array) -> Array:
@@ -83,8 +87,10 @@ class BlockModel:
 
 
 def _least_shunts(blocks: Blocks, beyond_pu: float) -> Array:
-    """The least that each block's shunts draw at any voltage within (3)."""
+    """The least that each block's shunts draw at any voltage within (3). With phases, all that is sure is none."""
     microgrid = blocks.microgrid
+    if microgrid.has_phases:
+        return np.zeros(blocks.count)
     shunt = column(microgrid.network.buses, "shunt_kw") / microgrid.demand_kw
     lowest = max(microgrid.limits.voltage_min_pu - beyond_pu, 0.0)
     highest = microgrid.limits.voltage_max_pu + beyond_pu

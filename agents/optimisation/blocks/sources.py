@@ -28,7 +28,9 @@ class Sources(NamedTuple):
     ceiling: Array  # per source, no variable: the most `output`
 
 
-def add_sources(program: MixedProgram, devices: Devices, start: State, liveness: Liveness, course: Course) -> Sources:
+def add_sources(
+    program: MixedProgram, devices: Devices, start: State, liveness: Liveness, course: Course, bound_to_run: Array
+) -> Sources:
     """`liveness` has a column per source. The turbines' part of (1) is paid as a cost."""
     storage, renewables, live = devices.storage, devices.renewables, liveness.live
     ceiling = np.tile(devices.p_max, (len(live), 1))
@@ -37,6 +39,10 @@ def add_sources(program: MixedProgram, devices: Devices, start: State, liveness:
     for kind in (devices.turbines, renewables):  # (5a), (9)
         program.constrain([each(1.0, output[:, kind]), each(-ceiling[:, kind], live[:, kind])], 0 * ceiling[:, kind])
     _add_turbines(program, devices, start, liveness.of(devices.turbines), course, output[:, devices.turbines])
+    floored = (devices.p_min > 0) & bound_to_run  # (5a)
+    program.constrain(
+        [each(devices.p_min[floored], live[:, floored]), each(-1.0, output[:, floored])], 0 * ceiling[:, floored]
+    )
 
     discharge = output[:, storage]
     charge = program.variables(discharge.shape, 0.0, devices.charge_max)
@@ -58,9 +64,7 @@ def _add_turbines(
     program: MixedProgram, devices: Devices, start: State, liveness: Liveness, course: Course, p: Array
 ) -> None:
     turbines, base, live = devices.microgrid.turbines, devices.base_kw, liveness.live
-    zeros, p_min = np.zeros(p.shape), devices.p_min[devices.turbines]
-    floored = p_min > 0
-    program.constrain([each(p_min[floored], live[:, floored]), each(-1.0, p[:, floored])], zeros[:, floored])  # (5a)
+    zeros = np.zeros(p.shape)
     first = start.turbine_kw.clip(0) / base
     before = np.vstack([program.variables((1, len(turbines)), first, first), p[:-1]])
     program.keep(devices.rise(p, before, course.apart, live))

@@ -3,6 +3,7 @@
 Droop is part of the model, so a setpoint's column holds the whole network's response to it.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +37,7 @@ class LinearModel(NamedTuple):
     point: Array
     surplus: Array  # per island: supply less load and losses, which the droop sources would shed
     surplus_slopes: Array
-    limits: Array  # in the environment's units: upper voltages, lower voltages, currents, the droop sources' kvar
+    limits: Array  # in the environment's units: upper and lower voltages, currents, unbalance, droop sources' kvar
     limit_slopes: Array
 
 
@@ -49,18 +50,21 @@ class Physics:
         self._low = plant.join(np.full(plant.group_count, plant.min_pickup), plant.p_min, -plant.q_max)
         self._high = plant.join(np.ones(plant.group_count), plant.p_max, plant.q_max)
         self._setpoint_block = plant.join(plant.group_block, plant.blocks.of_source, plant.blocks.of_source)
-        self._neighbours = np.delete(plant.blocks.line_ends, plant.blocks.switches, axis=0)  # buses of one block
+        network = codec.microgrid.network
+        self._points = _Places(plant, network.voltage_points)
+        self._three_phase = _Places(plant, [(bus, "") for bus in network.three_phase_buses])
 
         # Rows of the environment's constraints. A two-sided family has its upper rows first.
         rows = {name: np.arange(block.start, block.stop) for name, block in codec.constraint_layout.items()}
         self._over_frequency, _ = np.split(rows["frequency"], 2)
         droop_q = rows["reactive_power"][np.tile(plant.droop, 2)]
-        self._rows = np.concatenate([rows["voltage"], rows["current"], droop_q])
+        unbalance = [rows.get(name, np.zeros(0, np.int64)) for name in ("unbalance", "source_unbalance")]
+        parts = [*np.split(rows["voltage"], 2), rows["current"], *unbalance, droop_q]
+        self._rows = np.concatenate(parts)
 
         # Rows of a model's `limits`.
-        buses = len(codec.microgrid.network.buses)
-        edges = np.cumsum([buses, buses, len(rows["current"])])
-        self._upper, self._lower, self._current, self._reactive = np.split(np.arange(len(self._rows)), edges)
+        own = np.split(np.arange(len(self._rows)), np.cumsum([len(part) for part in parts[:-1]]))
+        self._upper, self._lower, self._current, self._unbalance, self._sources, self._reactive = own
 
         # The first step compiles the simulator, or loads it, which is no part of a decision.
         idle = self.conditions(np.zeros(codec.observation_space.shape), codec.microgrid.weather.demand[0])
@@ -111,19 +115,27 @@ class Physics:
 
     def pressing(self, limits: Array, islands: Islands) -> Array:
         """The rows that are most likely to bind."""
-        voltages = [self._peaks(limits, rows, islands) for rows in (self._upper, self._lower)]
-        return np.concatenate([*voltages, _highest(limits, self._loaded(limits, PRESSING_LOAD)), self._reactive])
+        voltages = [self._points.peaks(limits, rows, islands) for rows in (self._upper, self._lower)]
+        currents = _highest(limits, _loaded(limits, self._current, PRESSING_LOAD))
+        unbalance = np.append(self._three_phase.peaks(limits, self._unbalance, islands), self._sources)
+        return np.concatenate([*voltages, currents, _loaded(limits, unbalance, PRESSING_LOAD), self._reactive])
 
     def lasting(self, limits: Array, islands: Islands) -> Array:
         """The rows that may cap the load, however the sources set the voltage."""
-        sags = self._peaks(limits, self._lower, islands)
+        sags = self._points.peaks(limits, self._lower, islands)
         # The band is 2 wide, so a lower row plus the highest upper row is the voltage spread less 2.
         spans_half_the_band = limits[sags] + limits[self._upper].max() > -1.0
-        return np.concatenate([sags[spans_half_the_band], _highest(limits, self._loaded(limits, LASTING_LOAD))])
+        currents = _highest(limits, _loaded(limits, self._current, LASTING_LOAD))
+        return np.concatenate([sags[spans_half_the_band], currents])
 
     def overloaded(self, limits: Array) -> Array:
-        """The rows of the lines that are at or above their ratings."""
-        return self._loaded(limits, OVERLOAD)
+        """The rows of currents and of unbalance that are at or above their limits."""
+        unbalance = _highest(limits, _loaded(limits, self._unbalance, OVERLOAD))
+        return np.concatenate([_loaded(limits, np.append(self._current, self._sources), OVERLOAD), unbalance])
+
+    def unbalance(self, limits: Array) -> float:
+        """The highest V₂/V₁ or I₂, over its limit."""
+        return float(1 + limits[np.append(self._unbalance, self._sources[::4])].max(initial=-1))
 
     def _surplus(self, constraints: Array, islands: Islands) -> Array:
         """By (11a), from each island's frequency."""
@@ -132,15 +144,33 @@ class Physics:
         frequency_hz = limits.frequency_max_hz + over * (limits.frequency_max_hz - limits.frequency_min_hz) / 2
         return (frequency_hz - limits.frequency_nominal_hz) * islands.per_hz
 
-    def _peaks(self, limits: Array, rows: Array, islands: Islands) -> Array:
-        """The highest of the live buses' rows that no neighbour in their block exceeds."""
+
+class _Places:
+    """Where a family's rows stand: each at a bus, and with phases in one of its legs."""
+
+    def __init__(self, plant: Plant, places: Sequence[tuple[int, str]]) -> None:
+        row = {place: number for number, place in enumerate(places)}
+        legs = {leg for _, leg in places}
+        fixed = np.delete(plant.blocks.line_ends, plant.blocks.switches, axis=0).tolist()
+        pairs = [
+            (row[one, leg], row[other, leg])
+            for one, other in fixed
+            for leg in legs
+            if {(one, leg), (other, leg)} <= row.keys()
+        ]
+        self._neighbours = np.array(pairs, np.int64).reshape(-1, 2)
+        self._blocks = plant.blocks.of_bus[[bus for bus, _ in places]]
+
+    def peaks(self, limits: Array, rows: Array, islands: Islands) -> Array:
+        """The highest of the live rows that no neighbour in their block exceeds."""
         values = limits[rows]
         around = values.copy()
         np.maximum.at(around, self._neighbours, values[self._neighbours[:, ::-1]])
-        return _highest(limits, rows[(values >= around) & islands.live[self._plant.blocks.of_bus]])
+        return _highest(limits, rows[(values >= around) & islands.live[self._blocks]])
 
-    def _loaded(self, limits: Array, share: float) -> Array:
-        return self._current[limits[self._current] > share - 1]
+
+def _loaded(limits: Array, rows: Array, share: float) -> Array:
+    return rows[limits[rows] > share - 1]
 
 
 def _highest(limits: Array, rows: Array) -> Array:

@@ -13,6 +13,7 @@ from mgrestore_env import Array, Microgrid
 
 MARGIN = 5e-4  # of a droop source's rating, kept clear of its limits for what the linear model leaves over
 PRIORITY_LEVELS = 5
+_NEGATIVE_PER_PHASE = np.append(np.exp(2j * np.pi * np.arange(3) / 3), 0)
 
 
 class Parts(NamedTuple):
@@ -29,6 +30,7 @@ class Demand(NamedTuple):
     p: Array
     q: Array
     worth: Array
+    negative: Array  # complex: roughly its negative-sequence current, which is 0 on a balanced network
 
 
 class Islands(NamedTuple):
@@ -48,7 +50,8 @@ class Islands(NamedTuple):
 
 
 class Plant(Devices):
-    """The loads of a group lie in one block and share a pickup. By default they are those of a like priority.
+    """The loads of a group lie in one block and share a pickup. By default they are those of a like priority, on
+    one phase.
 
     Worth and prices are in units of the highest priority.
     """
@@ -56,7 +59,8 @@ class Plant(Devices):
     def __init__(self, microgrid: Microgrid, groups: Array | None = None) -> None:
         super().__init__(microgrid)
         self.blocks = Blocks(microgrid)
-        self.groups = numbered(self.blocks.of_load, priority_levels(microgrid)) if groups is None else groups
+        usual = self.blocks.of_load, priority_levels(microgrid), np.array(microgrid.network.load_phases)
+        self.groups = numbered(*usual) if groups is None else groups
         self.group_count = int(self.groups.max()) + 1
         self.group_block = np.zeros(self.group_count, np.int64)
         self.group_block[self.groups] = self.blocks.of_load
@@ -136,7 +140,9 @@ class Plant(Devices):
         self._load_kw = column(loads, "p_kw")
         p, q = self._load_kw / self.base_kw, column(loads, "q_kvar") / self.base_kw
         worth = p * column(loads, "priority") / self.top_priority
-        self._by_profile = [(members @ selection(self.groups, self.group_count, x)).toarray() for x in (p, q, worth)]
+        negative = (p - 1j * q) * _NEGATIVE_PER_PHASE[list(self.microgrid.network.load_phases)]
+        columns = (p, q, worth, negative)
+        self._by_profile = [(members @ selection(self.groups, self.group_count, x)).toarray() for x in columns]
 
 
 def priority_levels(microgrid: Microgrid) -> Array:

@@ -30,8 +30,8 @@ class Router:
         load_buses = bus_numbers(plant.microgrid, network.loads)
         self._source_buses = bus_numbers(plant.microgrid, plant.microgrid.sources)
         sources = np.arange(len(self._source_buses))
-        active.pickup[load_buses, plant.groups] = -column(network.loads, "p_kw") / plant.base_kw
-        reactive.pickup[load_buses, plant.groups] = -column(network.loads, "q_kvar") / plant.base_kw
+        np.subtract.at(active.pickup, (load_buses, plant.groups), column(network.loads, "p_kw") / plant.base_kw)
+        np.subtract.at(reactive.pickup, (load_buses, plant.groups), column(network.loads, "q_kvar") / plant.base_kw)
         active.p[self._source_buses, sources] = 1.0
         reactive.q[self._source_buses, sources] = 1.0
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from mgrestore_env.description.network import Network
 from mgrestore_env.errors import MicrogridError
+from mgrestore_env.readers.networks.conversion import with_phases, without_phases
 from mgrestore_env.readers.networks.csv_network import TABLES, bus_label, read_tables
 from mgrestore_env.readers.networks.draft import Draft, Feeder
 from mgrestore_env.readers.networks.matpower.case import read_matpower, refuse_unconverted_units
@@ -26,6 +27,7 @@ def read_network(
     substation: str | int | None = None,
     encoding: str | None = None,
     damage: bool = False,
+    balanced: bool | None = None,
 ) -> Network:
     """A network from CSV tables, a MATPOWER `.m` file, an OpenDSS `.dss` file, or pandapower.
 
@@ -38,8 +40,10 @@ def read_network(
         substation: the root. By default it is the file's grid connection, or the first bus of buses.csv.
         encoding: the code page of files that are not Unicode; Windows-1252 by default.
         damage: keep the file's switches, and its open lines as ties. Otherwise the network is the closed lines' tree.
+        balanced: true for the balanced equivalent, and false for three phases whatever the file. By default an
+            unbalanced OpenDSS circuit, and tables that state phases, keep them.
     """
-    return read_feeder(source, island, substation, encoding, ALL_OWN if damage else None).network
+    return read_feeder(source, island, substation, encoding, ALL_OWN if damage else None, balanced).network
 
 
 def read_feeder(
@@ -48,9 +52,25 @@ def read_feeder(
     substation: str | int | None,
     encoding: str | None,
     switching: Switching | None = None,
+    balanced: bool | None = None,
 ) -> Feeder:
     """The network, with the generators and the frequency that its file gives."""
+    if balanced is not None and not isinstance(balanced, bool):
+        raise MicrogridError(f"balanced must be true, false or None, not {balanced!r:.60}.")
     chosen = [None if bus is None else bus_label(str(bus)) for bus in (island, substation)]
+    feeder = _read(source, chosen, encoding, switching, balanced)
+    if balanced is not None and feeder.network.has_phases == balanced:
+        return feeder._replace(network=(without_phases if balanced else with_phases)(feeder.network))
+    return feeder
+
+
+def _read(
+    source: NetworkSource,
+    chosen: list[str | None],
+    encoding: str | None,
+    switching: Switching | None,
+    balanced: bool | None,
+) -> Feeder:
     if isinstance(source, Mapping):
         with at(origin := "pandapower network"):
             net = Net(source)
@@ -59,7 +79,7 @@ def read_feeder(
         raise MicrogridError(f"A network is a path or a pandapower network, not {source!r:.60}.")
     path = locate(os.fspath(source))
     if path.suffix.lower() == ".dss" and path.is_file():
-        return read_opendss(path, encoding, switching, *chosen)
+        return read_opendss(path, encoding, switching, balanced, *chosen)
     feeder = _read_draft(path, encoding, switching).finish(*chosen)
     if path.suffix.lower() == ".m":
         with at(path):

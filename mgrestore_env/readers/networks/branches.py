@@ -1,13 +1,16 @@
 """Turning a branch round, and making one of several in parallel."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from mgrestore_env.description.checks import listing
 from mgrestore_env.description.elements import Bus, Line
+from mgrestore_env.description.phases import side_by_side
 from mgrestore_env.description.topology import Groups
+from mgrestore_env.description.wiring import line_of
 from mgrestore_env.errors import MicrogridError
 
 Buses = Mapping[str, Bus]
@@ -44,6 +47,7 @@ def towards(bus: str, branch: Branch, buses: Buses) -> Branch:
         x_ohm=line.x_ohm * across**2,
         max_a=line.max_a / across,
         ratio=1 / line.ratio,
+        conductors=line.conductors and line.conductors.reversed(),
     )
     return Branch(line, branch.place, -branch.shift_degree)
 
@@ -56,6 +60,27 @@ def merge_parallel(branches: list[Branch], buses: Buses, notes: list[str]) -> li
     branches = _merge_between(Groups(), branches, buses)
     switches = [branch for branch in branches if branch.line.switch]
     return _merge_across_busbars([branch for branch in branches if not branch.line.switch], buses, notes) + switches
+
+
+def merge_banks(branches: list[Branch], buses: Buses, allow_parallel: bool) -> list[Branch]:
+    """In a three-phase network, one branch with the conductors of all that join the same two buses."""
+    banks: dict[frozenset[str], list[Branch]] = defaultdict(list)
+    for branch in branches:
+        banks[frozenset(branch.ends)].append(branch)
+    merged = []
+    for first, *others in banks.values():
+        if not others:
+            merged.append(first)
+            continue
+        lines = [towards(first.line.to_bus, branch, buses).line for branch in (first, *others)]
+        conductors = side_by_side(line.conductors for line in lines if line.conductors)
+        paths = {tuple(map(bool, turns)) for turns in conductors.to_turns}
+        if not allow_parallel and len(paths) < len(conductors.to_turns):
+            raise MicrogridError(f"{_places([first, *others])} join the same phase. Give parallel lines as one.")
+        line = line_of(conductors, *(buses[bus] for bus in first.ends))
+        line = replace(line, switch=all(one.switch for one in lines), normally_open=first.line.normally_open)
+        merged.append(Branch(line, _places([first, *others])))
+    return merged
 
 
 def _merge_across_busbars(branches: list[Branch], buses: Buses, notes: list[str]) -> list[Branch]:

@@ -4,14 +4,25 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mgrestore_env.description.checks import MAX_BUSES, check_bus_count, finite, listing, suggestion
 from mgrestore_env.description.elements import Bus, Line, Load
 from mgrestore_env.description.network import require_bus
+from mgrestore_env.description.phases import PHASES, phases_in
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.networks.branches import Branch
+from mgrestore_env.readers.networks.csv_phases import (
+    OHM_MATRIX,
+    PHASE_COLUMNS,
+    WORD_READERS,
+    Cells,
+    phase_bus,
+    phase_line,
+    phase_load,
+)
 from mgrestore_env.readers.networks.draft import Draft
 from mgrestore_env.readers.networks.switches import Switching
 from mgrestore_env.readers.text.files import at
@@ -21,12 +32,15 @@ from mgrestore_env.readers.text.table import Table, header_key, read_table
 TABLES = {
     "buses.csv": (("bus", "kv"), ("shunt_kw", "shunt_kvar", "x", "y")),
     "lines.csv": (("from_bus", "to_bus", "r_ohm", "x_ohm"), ("max_a", "ratio", "switch", "normally_open")),
-    "loads.csv": (("bus", "p_kw", "q_kvar"), ("priority", "profile")),
+    "loads.csv": (("bus", "p_kw", "q_kvar"), ("priority", "profile", "name")),
 }
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus")
+_OHM_COLUMNS = ("r_ohm", "x_ohm")
 _FLAG_COLUMNS = ("switch", "normally_open")
 _FLAGS = dict.fromkeys(("1", "true", "yes", "y", "x"), True) | dict.fromkeys(("0", "false", "no", "n"), False)
 _REMARKS = re.compile(r"|id|index|name|label|description|(note|comment|remark)s?|unnamed\d*")
+
+Row = tuple[Table, int, Cells]
 
 
 def bus_label(text: str) -> str:
@@ -35,35 +49,76 @@ def bus_label(text: str) -> str:
 
 
 def read_tables(folder: Path, encoding: str | None, switching: Switching | None) -> Draft:
-    """Read the three tables."""
+    """Read the three tables. The network has phases if any of them states some."""
     draft = Draft(str(folder), from_tool=False, switching=switching)
-    for table, row, cells in _rows(folder, "buses.csv", encoding, draft):
+    buses, lines, loads = (list(_rows(folder, name, encoding, draft)) for name in TABLES)
+    tables = zip(PHASE_COLUMNS.values(), (buses, lines, loads), strict=True)
+    draft.has_phases = any(column in cells for columns, rows in tables for _, _, cells in rows for column in columns)
+    phases = _bus_phases(buses, lines) if draft.has_phases else {}
+    for table, row, cells in buses:
         with at(table.place(row)):
-            draft.add_bus(Bus(cells.pop("bus"), **cells))
-    for table, row, cells in _rows(folder, "lines.csv", encoding, draft):
+            draft.add_bus(phase_bus(cells, phases[cells["bus"]]) if phases else Bus(cells.pop("bus"), **cells))
+    for table, row, cells in lines:
+        _require_buses(table, row, cells, draft)
         with at(table.place(row)):
-            if "max_a" in cells:
-                finite("max_a (blank for no limit)", cells["max_a"])
-            cells.setdefault("switch", cells.get("normally_open", False))
-            draft.branches.append(Branch(Line(**cells), f"{table.path.name}, row {table.row_numbers[row]}"))
+            draft.branches.append(Branch(_line(cells, draft), f"{table.path.name}, row {table.row_numbers[row]}"))
     repeated = []
-    for table, row, cells in _rows(folder, "loads.csv", encoding, draft):
+    for table, row, cells in loads:
+        _require_buses(table, row, cells, draft)
         with at(table.place(row)):
-            repeated += [cells["bus"]] * (cells["bus"] in draft.loads)
-            draft.add_load(Load(**cells))
+            if draft.has_phases:
+                draft.add_load(phase_load(cells, draft.buses[cells["bus"]]))
+            else:
+                repeated += [cells["bus"]] * (cells["bus"] in draft.loads)
+                draft.add_load(replace(Load(**cells), name=""))
     if repeated:
         draft.notes.append(f"loads.csv has several rows for bus {listing(list(dict.fromkeys(repeated)))}; they add up.")
     return draft
 
 
-def _rows(folder: Path, name: str, encoding: str | None, draft: Draft) -> Iterator[tuple[Table, int, dict[str, Any]]]:
+def _bus_phases(buses: list[Row], lines: list[Row]) -> dict[str, str]:
+    """A line that states no phases gets those that its buses allow, and such a bus gets those of its lines."""
+    stated = {cells["bus"]: cells.get("phases", "") for _, _, cells in buses}
+    touched = dict.fromkeys(stated, "")
+    for _, _, cells in lines:
+        ends = [bus for bus in (cells["from_bus"], cells["to_bus"]) if bus in stated]
+        allowed = set(PHASES).intersection(*(stated[bus] or PHASES for bus in ends))
+        cells.setdefault("phases", phases_in(allowed) or PHASES)
+        for bus in ends:
+            touched[bus] += cells["phases"]
+    return {bus: own or phases_in(touched[bus]) or PHASES for bus, own in stated.items()}
+
+
+def _line(cells: Cells, draft: Draft) -> Line:
+    if "max_a" in cells:
+        finite("max_a (blank for no limit)", cells["max_a"])
+    is_open = cells.pop("normally_open", False)
+    flags = {"switch": cells.pop("switch", is_open), "normally_open": is_open}
+    if draft.has_phases:
+        return replace(phase_line(cells, draft.buses), **flags)
+    for column in _OHM_COLUMNS:
+        if column not in cells:
+            raise MicrogridError(f"{column} is blank.")
+    return Line(**cells, **flags)
+
+
+def _require_buses(table: Table, row: int, cells: Cells, draft: Draft) -> None:
+    for column in _BUS_COLUMNS:
+        if column in cells and cells[column] not in draft.buses:
+            require_bus(cells[column], draft.buses, table.place(row, table.column(column)))
+
+
+def _rows(folder: Path, name: str, encoding: str | None, draft: Draft) -> Iterator[Row]:
     """Each row's cells by column, without the blank ones."""
     required, optional = TABLES[name]
+    optional += PHASE_COLUMNS[name]
     known = {header_key(column) for column in required + optional}
     table = read_table(_find_file(folder, name), known.__contains__, 2 * MAX_BUSES, encoding, draft.notes)
     if name == "buses.csv":
         with at(table.path):
             check_bus_count(len(table.rows))
+    if any(table.find(column) is not None for column in OHM_MATRIX):
+        required, optional = tuple(one for one in required if one not in _OHM_COLUMNS), (*_OHM_COLUMNS, *optional)
     positions = {column: table.column(column) for column in required}
     positions |= {column: found for column in optional if (found := table.find(column)) is not None}
     _refuse_unknown_columns(table, set(positions.values()), required + optional)
@@ -73,8 +128,6 @@ def _rows(folder: Path, name: str, encoding: str | None, draft: Draft) -> Iterat
         for column in required:
             if column not in cells:
                 raise MicrogridError(f"{table.place(row)}: {column} is blank.")
-            if column in _BUS_COLUMNS and name != "buses.csv" and cells[column] not in draft.buses:
-                require_bus(cells[column], draft.buses, table.place(row, positions[column]))
         yield table, row, cells
 
 
@@ -82,13 +135,20 @@ def _cells(table: Table, column: str, position: int) -> list[Any]:
     texts = table.texts(position)
     if column in _BUS_COLUMNS:
         return [bus_label(text) for text in texts]
-    if column == "profile":
+    if column in ("profile", "name"):
         return texts
+    if column in WORD_READERS:
+        return [_word(table, row, position, text, column) if text else "" for row, text in enumerate(texts)]
     if column in _FLAG_COLUMNS:
         return [_flag(table, row, position, text) if text else "" for row, text in enumerate(texts)]
     # A written "nan" stays, to be refused: it is more often a failed calculation than a wish for the default.
     pairs = zip(table.numbers(position).tolist(), texts, strict=True)
     return ["" if math.isnan(value) and text.lower() != "nan" else value for value, text in pairs]
+
+
+def _word(table: Table, row: int, position: int, text: str, column: str) -> str:
+    with at(table.place(row, position)):
+        return WORD_READERS[column](text)
 
 
 def _flag(table: Table, row: int, position: int, text: str) -> bool:

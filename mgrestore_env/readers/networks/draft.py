@@ -10,7 +10,7 @@ from mgrestore_env.description.elements import Bus, Line, Load
 from mgrestore_env.description.network import Network, require_bus
 from mgrestore_env.description.topology import feeding_edges, islands, refuse_loops
 from mgrestore_env.errors import MicrogridError
-from mgrestore_env.readers.networks.branches import Branch, merge_parallel, towards, turns
+from mgrestore_env.readers.networks.branches import Branch, merge_banks, merge_parallel, towards, turns
 from mgrestore_env.readers.networks.switches import Switching, choose_switches, marked, split_tree, without_dead_ends
 from mgrestore_env.readers.text.files import at
 
@@ -28,6 +28,7 @@ class Generator(NamedTuple):
     origin: str
     stated: Mapping[str, float] = {}
     guessed: tuple[str, ...] = ()
+    phases: str = ""
 
 
 class Feeder(NamedTuple):
@@ -63,9 +64,11 @@ class Draft:
     drops_unfed: bool = False  # whether its tool solves only what the grid feeds, so that this is the default island
     frequency_hz: float | None = None
     switching: Switching | None = None
+    has_phases: bool = False
     buses: dict[str, Bus] = field(default_factory=dict)
     branches: list[Branch] = field(default_factory=list)
     loads: dict[str, Load] = field(default_factory=dict)
+    phase_loads: list[Load] = field(default_factory=list)  # with phases, each by itself; `loads` has each bus's sum
     feeds: list[str] = field(default_factory=list)
     generators: list[Generator] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -77,7 +80,10 @@ class Draft:
         self.buses[bus.name] = bus
 
     def add_load(self, load: Load) -> None:
-        """Loads at one bus add up."""
+        """Without phases, loads at one bus add up."""
+        if self.has_phases:
+            self.phase_loads.append(load)
+            load = Load(load.bus, load.p_kw, load.q_kvar)
         if other := self.loads.get(load.bus):
             if (other.priority, other.profile) != (load.priority, load.profile):
                 raise MicrogridError(f"bus {load.bus} already has a load, with another priority or profile.")
@@ -121,9 +127,15 @@ class Draft:
             inside = set(kept)
             root = self._choose_root(kept, inside, substation)
             branches = [branch for branch in self.branches if branch.line.from_bus in inside]
-            branches = merge_parallel(branches, self.buses, self.notes) if self.from_tool else branches
+            if self.has_phases:
+                branches = merge_banks(branches, self.buses, self.from_tool)
+            elif self.from_tool:
+                branches = merge_parallel(branches, self.buses, self.notes)
             lines = self._lines(branches, kept, root)
-            loads = tuple(load for bus in kept if (load := self.loads.get(bus)) and (load.p_kw or load.q_kvar))
+            order = {bus: number for number, bus in enumerate(kept)}
+            every = self.phase_loads if self.has_phases else self.loads.values()
+            drawing = (load for load in every if load.bus in inside and (load.p_kw or load.q_kvar))
+            loads = tuple(sorted(drawing, key=lambda load: order[load.bus]))
             generators = tuple(generator for generator in self.generators if generator.bus in inside)
             if generators:
                 self.notes.append(

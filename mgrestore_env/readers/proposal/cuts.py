@@ -19,7 +19,7 @@ class CutTree:
         self._feeding: list[int] = network.tree.line.tolist()
         self._kw = np.zeros(len(network.buses))
         for load in network.loads:
-            self._kw[network.bus_index[load.bus]] = max(load.p_kw, 0)
+            self._kw[network.bus_index[load.bus]] += max(load.p_kw, 0)
 
     def centres(self) -> dict[int, float]:
         """For each part with load, the last bus that has most of it below, and the part's share of all load."""

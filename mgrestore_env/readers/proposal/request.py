@@ -71,6 +71,7 @@ class Request(FileKeys):
     split: Any = None
     overrides: dict[str, Any] = field(default_factory=dict)
     damage: bool = False
+    balanced: bool | None = None
 
     def __post_init__(self) -> None:
         whole("steps", self.steps, 1, MAX_STEPS)

@@ -6,15 +6,18 @@ alone make up a sudden fall of wind or sun. Their ramp and their fuel allow for 
 With switches, each of them can also start its own block alone.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from mgrestore_env.description.damage import ColdLoad
+from mgrestore_env.description.microgrid import Limits
 from mgrestore_env.description.network import Network
+from mgrestore_env.description.phases import phases_in
 from mgrestore_env.readers.networks.draft import Feeder, Generator
 from mgrestore_env.readers.proposal.zones import Zone, find_zones
-from mgrestore_env.readers.switching_notes import starting_kva
+from mgrestore_env.readers.switching_notes import starting_kva, starting_unbalance_kva
 
 # As shares of nominal demand
 TURBINE_POWER = 1.0
@@ -84,27 +87,39 @@ def propose_sources(feeder: Feeder, renewables: Collection[str], hours: float, s
     )
     following = PerKw(KVAR_PER_KW, RAMP_PER_HOUR, (fuel_kwh - forming_kwh) / own_kw if own_kw else 0.0)
 
-    cold_kva = starting_kva(network, ColdLoad())
+    cold_kva, negative_kva = starting_kva(network, ColdLoad()), starting_unbalance_kva(network, ColdLoad())
     proposed = []
     for item in added:
         keys = _usual_keys(item, forming, hours, step_hours)
         if network.switches and item.kind == "turbine":
-            keys |= _raised_to_start(keys, START_MARGIN * cold_kva[network.block_index[item.bus]])
+            block = network.block_index[item.bus]
+            keys |= _raised_to_start(keys, START_MARGIN * cold_kva[block])
+            keys |= _raised_to_rating(keys, START_MARGIN * negative_kva[block] / Limits.source_unbalance_max)
         proposed.append(_proposed(item, _rounded(keys, GUESSED_DIGITS), droop=True))
     together = defaultdict(list)
     for item in own:
         keys = _rounded(_usual_keys(item, following, hours, step_hours), GUESSED_DIGITS) | _file_values(item)
-        together[item.kind, item.bus].append((item, keys))
+        together[item.kind, item.bus, item.phases].append((item, keys))
     return proposed + [_as_one(sources) for sources in together.values()]
 
 
 def _own_generators(feeder: Feeder) -> list[Generator]:
     """A negative load is taken for solar, the usual cause."""
     exporting = [
-        Generator("solar", load.bus, -load.p_kw, "negative load", guessed=("kind", "p_max_kw"))
+        Generator(
+            "solar", load.bus, -load.p_kw, "negative load", guessed=("kind", "p_max_kw"), phases=phases_in(load.legs)
+        )
         for load in feeder.network.loads
     ]
-    return [item for item in (*feeder.generators, *exporting) if item.p_max_kw > 0]
+    found = [item for item in (*feeder.generators, *exporting) if item.p_max_kw > 0]
+    return [item._replace(phases=_some_phases(feeder.network, item)) for item in found]
+
+
+def _some_phases(network: Network, item: Generator) -> str:
+    """Blank if it takes all the phases of its bus."""
+    bus = network.buses[network.bus_index[item.bus]]
+    is_possible = len(item.phases) > 1 or bus.wiring != "delta"
+    return item.phases if set(item.phases) < set(bus.phases) and is_possible else ""
 
 
 def _usual_keys(item: Generator, per_kw: PerKw, hours: float, step_hours: float) -> Values:
@@ -145,6 +160,8 @@ def _proposed(item: Generator, values: Values, droop: bool) -> Proposed:
     keys: Keys = {"bus": item.bus, "p_max_kw": values["p_max_kw"], "q_max_kvar": values["q_max_kvar"]}
     if item.kind == "turbine":
         keys["droop"] = droop
+    if item.phases:
+        keys["phases"] = item.phases
     return Proposed(item.kind, {**keys, **values}, item.origin, item.guessed)
 
 
@@ -208,6 +225,12 @@ def _raised_to_start(turbine: Values, kva: complex) -> Values:
         "ramp_down_kw": RAMP_DOWN_PER_UP * kva.real,
     }
     return {key: max(turbine[key], value) for key, value in least.items()}
+
+
+def _raised_to_rating(turbine: Values, kva: float) -> Values:
+    """Both limits, raised alike until the rating is at least this."""
+    factor = max(kva / math.hypot(turbine["p_max_kw"], turbine["q_max_kvar"]), 1.0)
+    return {key: turbine[key] * factor for key in ("p_max_kw", "q_max_kvar")}
 
 
 def _storage(item: Generator, hours: float) -> Values:

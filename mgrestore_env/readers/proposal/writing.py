@@ -11,7 +11,13 @@ from mgrestore_env.description.damage import ColdLoad, Damage
 from mgrestore_env.description.microgrid import Limits, Microgrid
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.damage_keys import damage_entries
-from mgrestore_env.readers.microgrid_file import FORMAT, FORMAT_WITH_SWITCHES, parse_microgrid
+from mgrestore_env.readers.microgrid_file import (
+    FORMAT,
+    FORMAT_WITH_PHASES,
+    FORMAT_WITH_SWITCHES,
+    parse_microgrid,
+    phase_entries,
+)
 from mgrestore_env.readers.networks import read_feeder
 from mgrestore_env.readers.networks.draft import Feeder
 from mgrestore_env.readers.networks.switches import ALL_OWN
@@ -37,7 +43,9 @@ _HEADING = (
 def propose(request: Request) -> tuple[str, Microgrid, list[str]]:
     """The file's text, the microgrid that it describes, and what the user should know about the choices made."""
     switching = ALL_OWN if request.damage else None
-    feeder = read_feeder(request.network, request.island, request.substation, request.encoding, switching)
+    feeder = read_feeder(
+        request.network, request.island, request.substation, request.encoding, switching, request.balanced
+    )
     out = Path(request.out).expanduser()
     if not any(load.p_kw > 0 for load in feeder.network.loads):
         raise MicrogridError(f"{request.network}: the network has no load to restore.")
@@ -62,8 +70,10 @@ def propose(request: Request) -> tuple[str, Microgrid, list[str]]:
         changed = overridden(as_node(document), request.overrides)
         origins |= {name: [] for name in _SECTIONS if name in changed.overrides}  # given as a whole list
         document = _plain(changed)
-        if damage_entries(Entry(changed, out)):
-            document["format"] = FORMAT_WITH_SWITCHES
+        if phase_entries(Entry(changed, out)):
+            document["format"] = FORMAT_WITH_PHASES
+        elif damage_entries(Entry(changed, out)):
+            document["format"] = max(int(document["format"]), FORMAT_WITH_SWITCHES)
     text = text_of(document)
     return text, parse_microgrid(text, out), [*switches.remarks, *_remarks(request, feeder, weather)]
 
@@ -77,9 +87,12 @@ def _document(request: Request, feeder: Feeder, weather: ProposedWeather) -> tup
     limits = Limits(frequency_nominal_hz=hz, frequency_min_hz=hz - 0.5, frequency_max_hz=hz + 0.5, pickup_leeway=0.05)
     where = {"island": request.island, "substation": network.substation, "encoding": request.encoding}
     priority = 1 if all(load.priority == 1 for load in network.loads) else None  # it would override loads.csv
-    loads = {"scale": 1, "priority": priority, **weather.of_kind.get("demand", {}), "omit": _idle(feeder) or None}
-    document: Keys = {"format": FORMAT, "network": {"path": request.network, **where}, "loads": loads}
-    document |= {"steps": request.steps, "step_hours": request.step_hours, "limits": asdict(limits)}
+    loads = {"scale": 1, "priority": priority, **weather.of_kind.get("demand", {}), **_omitted(feeder)}
+    version = FORMAT_WITH_PHASES if network.has_phases or request.balanced is not None else FORMAT
+    section = {"path": request.network, **where, "balanced": request.balanced}
+    document: Keys = {"format": version, "network": section, "loads": loads}
+    stated = {key: value for key, value in asdict(limits).items() if network.has_phases or "unbalance" not in key}
+    document |= {"steps": request.steps, "step_hours": request.step_hours, "limits": stated}
     columns: dict[str, Keys] = {kind: {"kind": kind, **weather.of_kind[kind]} for kind in renewables}
     origins = {}
     for name, kinds in _SECTIONS.items():
@@ -101,13 +114,23 @@ def _with_damage(document: Keys, switches: ProposedSwitches) -> Keys:
     """At most two blocks in five are damaged, as in case33-damaged. The weather stays last, above its credit."""
     most = max(1, min(Damage.blocks_max, round(0.4 * len(switches.network.blocks))))
     sections = {"damage": asdict(Damage(blocks_min=(most + 1) // 2, blocks_max=most)), "cold_load": asdict(ColdLoad())}
-    keys = document | {"format": FORMAT_WITH_SWITCHES, "network": document["network"] | switches.keys}
+    keys = document | {
+        "format": max(document["format"], FORMAT_WITH_SWITCHES),
+        "network": document["network"] | switches.keys,
+    }
     weather = keys.pop("weather")
     return keys | sections | {"weather": weather}
 
 
 def _idle(feeder: Feeder) -> list[str]:
     return [load.bus for load in feeder.network.loads if load.p_kw <= 0]
+
+
+def _omitted(feeder: Feeder) -> Keys:
+    """A load that has a name is left out by itself, and not with the others of its bus."""
+    idle = [load for load in feeder.network.loads if load.p_kw <= 0]
+    buses, names = [load.bus for load in idle if not load.name], [load.name for load in idle if load.name]
+    return {"omit": list(dict.fromkeys(buses)) or None, "omit_names": names or None}
 
 
 def _plain(node: Node) -> Any:

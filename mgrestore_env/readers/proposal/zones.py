@@ -1,10 +1,12 @@
 """The parts of a feeder that each get their own proposed sources."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from mgrestore_env.description.network import Network
+from mgrestore_env.description.phases import PHASES
 from mgrestore_env.readers.proposal.cuts import CutTree
 
 MAX_ZONES = 3
@@ -19,12 +21,27 @@ class Zone(NamedTuple):
 
 def find_zones(network: Network) -> list[Zone]:
     """Cut the tree into a few parts of about equal load, so that no source has to feed far."""
-    if network.switches:
-        return _between_switches(network)
+    shares: dict[str, float] = defaultdict(float)
+    for zone in (_between_switches if network.switches else _along_tree)(network):
+        shares[_three_phase_bus(network, zone.bus)] += zone.share
+    return [Zone(*item) for item in shares.items()]
+
+
+def _three_phase_bus(network: Network, name: str) -> str:
+    """The nearest on the way to the substation at which a droop source can stand. A star point is no such place."""
+    bus = network.bus_index[name]
+    while network.has_phases and (
+        network.buses[bus].phases != PHASES or network.buses[bus].name.startswith("transformer.")
+    ):
+        bus = network.tree.parent[bus]
+    return network.buses[bus].name
+
+
+def _along_tree(network: Network) -> list[Zone]:
     tree = network.tree
     below = np.zeros(len(network.buses))  # the kW at and below each bus that no zone has taken yet
     for load in network.loads:
-        below[network.bus_index[load.bus]] = max(load.p_kw, 0)
+        below[network.bus_index[load.bus]] += max(load.p_kw, 0)
     target = below.sum() / MAX_ZONES
     heaviest = np.full(len(below), -1)  # each bus's child with the most load below it
     centres = []

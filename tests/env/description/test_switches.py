@@ -80,9 +80,9 @@ def test_switches_damage_and_cold_load_are_checked(item, changes, message):
 
 
 def test_what_needs_a_fixed_tree_is_refused_by_name():
-    FIXED.require_fixed_tree("Shield")
+    FIXED.require_fit("Shield")
     with pytest.raises(mg.MicrogridError, match="Shield cannot handle switches, and ieee36 has 1"):
-        SWITCHED.require_fixed_tree("Shield")
+        SWITCHED.require_fit("Shield")
 
 
 def test_each_switch_and_each_setting_of_damage_changes_the_identity():

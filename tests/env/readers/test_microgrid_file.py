@@ -103,7 +103,7 @@ def test_a_negative_load_must_be_omitted_by_name(microgrid_file, tables):
         ("    fuel: 9000", "\tfuel: 9000", "line 10: not valid YAML.*not tabs"),
         ("fuel: 9000", "fuel: !!python/object/apply:os.getpid []", "line 10: the tag .* is not read"),
         ("fuel: 9000", "fuel: &own [*own]", "line 10: the alias"),
-        ("format: 1", "format: 3\nnovelty: 1", "line 1, format: format 3 is newer than this release reads"),
+        ("format: 1", "format: 4\nnovelty: 1", "line 1, format: format 4 is newer than this release reads"),
         ("format: 1\n", "", "needs `format: 1`"),
         ("format: 1", "format: 1\nsteps: 2.5", "line 2, steps: it must be a whole number"),
         ("format: 1", "format: 1\nlimits: {voltage_min_pu: 1.2}", r"limits: voltage_min_pu \(1.2\) must be below"),

@@ -1,4 +1,7 @@
-"""What `solver/interface.py` promises, asked of every solver. The references are the AC equations and differences."""
+"""What `solver/interface.py` promises, asked of every solver.
+
+The balanced ones are held to the AC equations and to differences, and the three-phase ones to the balanced.
+"""
 
 import dataclasses
 
@@ -8,7 +11,8 @@ from numba import njit
 
 from mgrestore_env.physics.model import build_model
 from mgrestore_env.physics.solvers import adjoint_for, new_solver
-from mgrestore_env.solver import interface
+from mgrestore_env.readers.networks.conversion import with_phases
+from mgrestore_env.solver import buses, interface
 
 
 @njit
@@ -19,6 +23,22 @@ def solve(solver, tree, wishes, nothing):
 
 
 @njit
+def through_the_interface(solver, tree, devices, demand, voltages, overloads):
+    interface.clear_demand(solver)
+    for device, kva in zip(devices, demand):  # noqa: B905
+        interface.add_demand(solver, device, 0, kva.real, kva.imag)
+    interface.connect(solver, np.ones(20), np.ones(20), np.zeros(20))
+    interface.solve_network(solver, tree)
+    interface.copy_voltages(solver, tree, 0, voltages)
+    interface.copy_overloads(solver, tree, overloads, 0)
+    return (
+        interface.has_failed(solver, 0),
+        interface.is_live(solver, 0, 0),
+        interface.has_its_phases(solver, devices[0]),
+    )
+
+
+@njit
 def pull(adjoint, solver, tree):
     interface.linearise(solver, tree)
     interface.pull_through(adjoint, solver, tree)
@@ -26,7 +46,7 @@ def pull(adjoint, solver, tree):
 
 @njit
 def feeding_line(solver, tree, node):
-    line = interface.feeding_line(solver, tree, node)
+    line = buses.feeding_line(solver, tree, node)
     return line.r, line.x
 
 
@@ -38,7 +58,7 @@ class Bench:
         if kind == "switching":
             lines = [dataclasses.replace(line, switch=at % 2 == 0) for at, line in enumerate(microgrid.network.lines)]
             microgrid = dataclasses.replace(microgrid, network=dataclasses.replace(microgrid.network, lines=lines))
-        model = build_model(microgrid)
+        self.microgrid, model = microgrid, build_model(microgrid)
         self.nodes, self.solver = model.nodes, new_solver(microgrid, model, 1)
         self.demand = rng.uniform(-0.1, 0.15, (len(self.nodes), 2)) @ [1, 1j]
 
@@ -105,3 +125,28 @@ def test_the_adjoint_matches_finite_differences(bench):
         nudges = 1e-5 * unit * np.eye(count)
         expected = [(scalar(bench.demand + nudge) - scalar(bench.demand - nudge)) / 2e-5 for nudge in nudges]
         np.testing.assert_allclose(adjoint.nodes[name][:, 0], expected, rtol=1e-4, atol=1e-4)
+
+
+def answers(microgrid, *factors):
+    """The verdicts, voltages, overloads and frequency of one solver at these multiples of the loads, in turn."""
+    model, network = build_model(microgrid), microgrid.network
+    solver = new_solver(microgrid, model, 1)
+    first = 0 if network.has_phases else model.plant["current_row"][0]
+    for factor in factors:
+        voltages, overloads = (
+            np.zeros(len(network.voltage_points)),
+            np.zeros((1, first + len(network.rated_conductors))),
+        )
+        demand = factor * (model.loads["p"] + 1j * model.loads["q"])
+        verdict = through_the_interface(solver, model.nodes, model.loads, demand, voltages, overloads)
+        yield verdict, voltages, overloads[0, first:], solver.island["f"][0, 0]
+
+
+def test_three_phases_agree_with_the_balanced_solver_and_a_failure_leaves_no_trace(bench):
+    phased = dataclasses.replace(bench.microgrid, network=with_phases(bench.microgrid.network))
+    ((verdict, voltages, overloads, frequency),) = answers(bench.microgrid, 0.4)
+    before, failed, after = answers(phased, 0.4, 1e4j, 0.4)
+    assert verdict == before[0] == (False, True, True)
+    np.testing.assert_allclose(np.hstack(before[1:]), [*voltages.repeat(3), *overloads.repeat(3), frequency], atol=2e-8)
+    assert failed[0][:2] == (True, False)
+    np.testing.assert_equal(after, before)

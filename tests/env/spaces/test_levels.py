@@ -213,7 +213,10 @@ def test_the_shield_makes_random_actions_safe_at_a_level(controls):
 @pytest.mark.parametrize(("task", "named"), mg.TASKS.items())
 def test_a_named_task_passes_gymnasiums_checks(task, named):
     env = gym.make(task).unwrapped
-    name, version = env.microgrid.name.removesuffix("-v1"), int(env.microgrid.name.endswith("-v1"))
+    name, version = (
+        env.microgrid.name.removesuffix("-v1"),
+        int(env.microgrid.name.endswith("-v1") or env.microgrid.has_phases),
+    )
     assert task == f"mgrestore/{name}-{env.codec.controls}-v{version}"
     assert (env.microgrid.name, env.codec.controls) == (named.microgrid, named.controls)
     check_env(env, skip_render_check=True)

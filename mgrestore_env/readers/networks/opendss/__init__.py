@@ -1,8 +1,8 @@
-"""An OpenDSS circuit as its balanced equivalent.
+"""An OpenDSS circuit, with its phases or as its balanced equivalent.
 
 `script` passes the engine what `allowed` lists of the `files`. The engine solves the circuit in a `process` of its own,
-`elements` reads it back, `reduction` makes it balanced, and `comparison` measures what that cost. `switches` finds what
-can be opened.
+and `elements` reads it back. `phase_network` keeps its phases, or `reduction` makes it balanced, and `comparison`
+measures the distance from OpenDSS. `switches` finds what can be opened.
 """
 
 from dataclasses import replace
@@ -10,11 +10,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mgrestore_env.readers.networks.draft import Draft, Feeder, Remarks
-from mgrestore_env.readers.networks.opendss.circuit import Circuit
-from mgrestore_env.readers.networks.opendss.comparison import PhaseVoltages, describe_distance, solve_reference
-from mgrestore_env.readers.networks.opendss.elements import read_circuit
+from mgrestore_env.readers.networks.opendss.balance import is_balanced, is_symmetric
+from mgrestore_env.readers.networks.opendss.circuit import PHASES, Circuit
+from mgrestore_env.readers.networks.opendss.comparison import (
+    PhaseVoltages,
+    describe_distance,
+    describe_phases,
+    solve_reference,
+)
+from mgrestore_env.readers.networks.opendss.elements import read_circuit, refuse_separate_neutrals
 from mgrestore_env.readers.networks.opendss.engine import empty_engine
 from mgrestore_env.readers.networks.opendss.levels import VoltageLevel, find_levels
+from mgrestore_env.readers.networks.opendss.phase_buses import PhaseBuses
+from mgrestore_env.readers.networks.opendss.phase_network import keep_phases
 from mgrestore_env.readers.networks.opendss.process import Report, call_apart
 from mgrestore_env.readers.networks.opendss.reduction import reduce_circuit
 from mgrestore_env.readers.networks.opendss.script import Script
@@ -32,23 +40,32 @@ class Snapshot(NamedTuple):
     reference: PhaseVoltages
     coordinates: dict[str, tuple[float, float]]
     remarks: Remarks
+    has_phases: bool
+    is_unbalanced: bool  # a circuit that is fed on one phase is not, since it has no others
 
 
 def read_opendss(
-    path: Path, encoding: str | None, switching: Switching | None, island: str | None, substation: str | None
+    path: Path,
+    encoding: str | None,
+    switching: Switching | None,
+    balanced: bool | None,
+    island: str | None,
+    substation: str | None,
 ) -> Feeder:
     """Read a master file and those that it redirects to. As in OpenDSS, buses are named in lower case."""
-    circuit, levels, switches, reference, coordinates, remarks = call_apart(_solve, path, encoding, bool(switching))
+    snapshot = call_apart(_solve, path, encoding, bool(switching), balanced)
+    circuit, levels, switches, reference, coordinates, remarks, has_phases, is_unbalanced = snapshot
     draft = Draft(str(path), drops_unfed=True, frequency_hz=circuit.frequency_hz, switching=switching)
     with at(path):
-        reduce_circuit(circuit, switches, levels, coordinates, draft, remarks)
+        (keep_phases if has_phases else reduce_circuit)(circuit, switches, levels, coordinates, draft, remarks)
     draft.notes += remarks.notes()
     feeder = draft.finish(*(bus and bus.lower() for bus in (island, substation)))
-    distance = describe_distance(feeder.network, circuit.source.bus, reference)
-    return feeder._replace(network=replace(feeder.network, notes=(distance, *feeder.network.notes)))
+    distance = (describe_phases if has_phases else describe_distance)(feeder.network, circuit.source.bus, reference)
+    notes = (distance, *feeder.network.notes)
+    return feeder._replace(network=replace(feeder.network, notes=notes, is_equivalent=is_unbalanced and not has_phases))
 
 
-def _solve(report: Report, path: Path, encoding: str | None, with_switches: bool) -> Snapshot:
+def _solve(report: Report, path: Path, encoding: str | None, with_switches: bool, balanced: bool | None) -> Snapshot:
     remarks = Remarks()
     with empty_engine() as engine:
         script = Script(engine, encoding, remarks, report)
@@ -57,7 +74,15 @@ def _solve(report: Report, path: Path, encoding: str | None, with_switches: bool
             if with_switches:
                 open_disabled_lines(engine)
             circuit = read_circuit(engine, script.given, remarks)
+            is_three_phase = len(circuit.source.terminal.phases) == len(PHASES)
+            is_unbalanced = is_three_phase and not is_balanced(circuit)
+            is_reduced = not is_unbalanced if balanced is None else balanced
+            if is_reduced:
+                refuse_separate_neutrals(engine.dss, circuit.elements)
             levels = find_levels(circuit, remarks)
-            reference = solve_reference(engine, circuit.source, levels, remarks)
+            judged = levels if is_reduced else PhaseBuses(circuit, levels).levels()
+            reference = solve_reference(engine, circuit.source, judged, remarks)
             switches = read_switches(engine, circuit) if with_switches else Switches(set(), {})
-    return Snapshot(circuit, levels, switches, reference, script.coordinates, remarks)
+    is_unbalanced = is_unbalanced or (is_three_phase and not all(is_symmetric([tie]) for tie in switches.ties.values()))
+    has_phases = is_unbalanced if balanced is None else not balanced
+    return Snapshot(circuit, levels, switches, reference, script.coordinates, remarks, has_phases, is_unbalanced)

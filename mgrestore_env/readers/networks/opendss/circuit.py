@@ -63,6 +63,14 @@ class CircuitElement(NamedTuple):
         return tuple(dict.fromkeys(terminal.bus for terminal in self.terminals if terminal.phases))
 
 
+class CircuitLoad(NamedTuple):
+    """A load, and the pairs of nodes that share its power. A pair that is open is None."""
+
+    name: str
+    load: Load
+    pairs: tuple[tuple[int, int] | None, ...]
+
+
 class GridConnection(NamedTuple):
     """The grid connection. `kv` is line to line."""
 
@@ -82,5 +90,5 @@ class Circuit(NamedTuple):
     frequency_hz: float
     base_kv: dict[str, float]
     elements: list[CircuitElement]
-    loads: list[Load]
+    loads: list[CircuitLoad]
     generators: list[Generator]

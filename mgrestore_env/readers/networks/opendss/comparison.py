@@ -1,11 +1,13 @@
-"""How far the balanced equivalent's voltages lie from those of OpenDSS."""
+"""How far a network's voltages lie from those of OpenDSS."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations
 from statistics import fmean
 
+from mgrestore_env.description.fed_flow import fed_flow
 from mgrestore_env.description.network import Network
 from mgrestore_env.readers.networks.draft import Remarks
 from mgrestore_env.readers.networks.opendss.circuit import GridConnection
@@ -73,6 +75,29 @@ def describe_distance(network: Network, source_bus: str, reference: PhaseVoltage
     )
 
 
+def describe_phases(network: Network, source_bus: str, reference: PhaseVoltages) -> str:
+    """The note that says how far a three-phase network, whose loads draw constant power, lies from OpenDSS."""
+    compared = {bus: phases for bus, phases in reference.items() if phases and bus in network.bus_index}
+    flow = fed_flow(replace(network, substation=source_bus).circuit) if source_bus in compared else None
+    if flow is None:
+        return (
+            "The circuit keeps its phases, but could not be compared with OpenDSS: "
+            "fed from its source at 1.0 pu, one of the two has no solution at full load."
+        )
+    own: dict[str, list[float]] = defaultdict(list)
+    for (number, _), voltage_pu in zip(network.voltage_points, flow[0].tolist(), strict=True):
+        own[network.buses[number].name] += [voltage_pu] * (voltage_pu > 0)
+    distance, bus = max(
+        (abs(end(own[bus]) - end(compared[bus])), bus) for bus in compared if own[bus] for end in (min, max)
+    )
+    if distance <= AGREEMENT_PU:
+        return f"The circuit keeps its phases, and every voltage is within {AGREEMENT_PU} pu of OpenDSS's."
+    return (
+        "The circuit keeps its phases. Loads draw constant power here, but not in OpenDSS (see Model and Vminpu). "
+        f"Fed at 1.0 pu at full load, voltages lie up to {distance:.4f} pu from OpenDSS's (bus {bus})."
+    )
+
+
 def _voltages(network: Network) -> dict[str, float] | None:
     load_kva = {network.bus_index[load.bus]: complex(load.p_kw, load.q_kvar) for load in network.loads}
     flow = substation_flow(network.tree, load_kva)
@@ -84,4 +109,5 @@ def _phase_pu(volts: dict[int, complex], level: VoltageLevel) -> list[float]:
     phases = fed_phases(volts)
     if level.wiring is Wiring.DELTA and len(phases) > 1:
         return [abs(volts[one] - volts[other]) / (1000 * level.kv) for one, other in combinations(phases, 2)]
-    return [abs(volts[node] - volts.get(_NEUTRAL, 0)) * math.sqrt(3) / (1000 * level.kv) for node in phases]
+    neutral = 0 if level.to_earth else volts.get(_NEUTRAL, 0)
+    return [abs(volts[node] - neutral) * math.sqrt(3) / (1000 * level.kv) for node in phases]

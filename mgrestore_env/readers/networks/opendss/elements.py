@@ -11,11 +11,12 @@ from mgrestore_env.arrays import Array
 from mgrestore_env.description.checks import check_bus_count, listing, positive
 from mgrestore_env.description.elements import Load
 from mgrestore_env.errors import MicrogridError
-from mgrestore_env.readers.networks.draft import Remarks
+from mgrestore_env.readers.networks.draft import Generator, Remarks
 from mgrestore_env.readers.networks.opendss.circuit import (
     PHASES,
     Circuit,
     CircuitElement,
+    CircuitLoad,
     GridConnection,
     Terminal,
     Transformer,
@@ -45,9 +46,14 @@ def read_circuit(engine: Engine, given: Callable[[str], set[str]], remarks: Rema
                 elements.append(read_element(dss, name, kind))
     loads = list(_loads(dss, remarks))
     sources = (name for kind in ("generator", "pvsystem", "storage") for name in _each(dss, kind, remarks))
-    generators = [read_source(dss, name, _terminals(dss)[0].bus, given(name)) for name in sources]
-    _refuse_separate_neutrals(dss, elements)
+    generators = [_generator(dss, name, given(name)) for name in sources]
     return Circuit(_source(dss, remarks), dss.Solution.Frequency(), base_kv, elements, loads, generators)
+
+
+def _generator(dss: Any, name: str, given: set[str]) -> Generator:
+    terminal = _terminals(dss)[0]
+    phases = "".join(letter for node, letter in zip(PHASES, "abc", strict=True) if node in terminal.phases)
+    return read_source(dss, name, terminal.bus, given)._replace(phases=phases)
 
 
 def each_bus(dss: Any) -> Iterator[str]:
@@ -106,7 +112,7 @@ def read_element(dss: Any, name: str, kind: str) -> CircuitElement:
     return CircuitElement(name, terminals, siemens, _complex(dss.CktElement.Currents()), normal_a, transformer)
 
 
-def _refuse_separate_neutrals(dss: Any, elements: list[CircuitElement]) -> None:
+def refuse_separate_neutrals(dss: Any, elements: list[CircuitElement]) -> None:
     """A lateral's return current has its drop only where the neutral is a conductor of the lateral's own line."""
     beside_phases = {(end.bus, node) for one in elements if one.buses for end in one.terminals for node in end.nodes}
     for element in (element for element in elements if not element.buses):
@@ -154,7 +160,7 @@ def _source(dss: Any, remarks: Remarks) -> GridConnection:
     return source._replace(kv=kv * math.sqrt(3) if len(source.terminal.phases) == 1 else kv)
 
 
-def _loads(dss: Any, remarks: Remarks) -> Iterator[Load]:
+def _loads(dss: Any, remarks: Remarks) -> Iterator[CircuitLoad]:
     multiplier = dss.Solution.LoadMult()
     if multiplier != 1:
         remarks.add("Loads are multiplied by the file's LoadMult", f"{multiplier:g}")
@@ -177,7 +183,13 @@ def _loads(dss: Any, remarks: Remarks) -> Iterator[Load]:
         scale *= _growth(dss, dss.Loads.Growth(), year)
         with at(name):
             load = Load(terminal.bus, scale * kw, kvar if has_fixed_kvar else scale * kvar)
-        yield load
+        yield CircuitLoad(name, load, _pairs(terminal, dss.CktElement.NumPhases(), dss.Loads.IsDelta()))
+
+
+def _pairs(terminal: Terminal, phases: int, is_delta: bool) -> tuple[tuple[int, int] | None, ...]:
+    nodes, closed = terminal.nodes, terminal.closed
+    ends = [(one, (one + 1) % len(nodes) if is_delta else -1) for one in range(phases)]
+    return tuple((nodes[one], nodes[other]) if closed[one] and closed[other] else None for one, other in ends)
 
 
 def _growth(dss: Any, shape: str, year: int) -> float:

@@ -28,6 +28,7 @@ class VoltageLevel(NamedTuple):
 
     kv: float
     wiring: Wiring
+    to_earth: bool = False  # whether its voltages count to earth even where it has a neutral node
 
     def phasors(self, phases: Iterable[int]) -> dict[int, complex]:
         """Each phase's voltage in pu, when they are balanced."""

@@ -114,7 +114,7 @@ class Objects:
     def refuse_unmodelled(self) -> None:
         if enabled := [target for target, is_enabled in self._unmodelled.items() if is_enabled]:
             raise MicrogridError(
-                f"{listing(enabled, 3)}: the class {enabled[0].kind[:60]!r} has no balanced equivalent here. "
+                f"{listing(enabled, 3)}: the class {enabled[0].kind[:60]!r} cannot be modelled here. "
                 "Replace such elements, or give them enabled=no."
             )
 

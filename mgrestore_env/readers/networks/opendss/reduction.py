@@ -29,7 +29,7 @@ def reduce_circuit(
     remarks: Remarks,
 ) -> None:
     """Fill the draft. A switch stays a line of its own between its own buses."""
-    _check_connected(circuit, levels, remarks)
+    check_connected(circuit, levels, remarks)
     elements = [element for element in circuit.elements if element.buses and element.buses[0] in levels]
     stars = {star_bus(element): levels[element.buses[0]] for element in elements if len(element.buses) == 3}
     levels = {bus: levels[bus] for bus in circuit.base_kv if bus in levels} | stars
@@ -54,16 +54,22 @@ def reduce_circuit(
     for units in open_between.values():
         for bank in _banks(units):
             draft.add_tie(_as_one(bank, draft))
-    for load in circuit.loads:
-        draft.add_load(load)
+    for one in circuit.loads:
+        draft.add_load(one.load)
     draft.feeds.append(circuit.source.bus)
     draft.generators += circuit.generators
+    note_unrated(draft)
+
+
+def note_unrated(draft: Draft) -> None:
+    """Say how many lines have no rating."""
     if unrated := sum(branch.line.max_a == math.inf for branch in draft.branches):
         draft.notes.append(f"With no NormAmps in the file, the current is not limited in {counted(unrated, 'line')}.")
 
 
-def _check_connected(circuit: Circuit, levels: Levels, remarks: Remarks) -> None:
-    needed = [load.bus for load in circuit.loads] + [generator.bus for generator in circuit.generators]
+def check_connected(circuit: Circuit, levels: Levels, remarks: Remarks) -> None:
+    """Refuse a load or a source that nothing joins to the grid, and note the other buses that are left out."""
+    needed = [one.load.bus for one in circuit.loads] + [generator.bus for generator in circuit.generators]
     if lost := [bus for bus in dict.fromkeys(needed) if bus not in levels]:
         raise MicrogridError(f"bus {listing(lost)}: nothing joins it to the source.")
     for bus in circuit.base_kv:

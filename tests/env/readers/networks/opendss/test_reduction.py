@@ -1,6 +1,7 @@
 import math
 import os
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,9 @@ from mgrestore_env.solver.substation import substation_flow
 # EPRI's copies of the IEEE test feeders may not be copied here. CONTRIBUTING.md says how to get them.
 PUBLISHED = Path(os.environ.get("OPENDSS_CASES") or Path(__file__).parents[6] / "shared/data/opendss")
 published = pytest.mark.skipif(not PUBLISHED.is_dir(), reason="OPENDSS_CASES names no folder")
+
+
+equivalent = partial(mg.read_network, balanced=True)
 
 
 def load(bus, kv=12.47, kw=300, more=""):
@@ -96,7 +100,7 @@ BALANCED = {
 
 @pytest.mark.parametrize("more", BALANCED.values(), ids=BALANCED)
 def test_a_balanced_circuit_agrees_with_opendss(master, opendss, more):
-    network = mg.read_network(path := master(more))
+    network = equivalent(path := master(more))
     ours = voltages(network)
     for bus, phases in solve(opendss, path).items():
         np.testing.assert_allclose(phases, ours[bus], atol=2e-6, rtol=0, err_msg=bus)
@@ -122,7 +126,7 @@ LATERALS = {
 
 @pytest.mark.parametrize("more", LATERALS.values(), ids=LATERALS)
 def test_a_lateral_has_the_mean_voltage_and_the_loss_of_its_phases(master, opendss, more):
-    network = mg.read_network(path := master(more))
+    network = equivalent(path := master(more))
     assert voltages(network)["c"] == pytest.approx(np.mean(solve(opendss, path)["c"]), abs=3e-5)
     assert network.summary()["loss_kw"] == pytest.approx(opendss.Circuit.Losses()[0] / 1000, abs=0.01)
 
@@ -137,7 +141,7 @@ NEUTRALS = {
 @pytest.mark.parametrize("earth", NEUTRALS.values(), ids=NEUTRALS)
 def test_a_load_sees_the_drop_along_its_neutral(master, opendss, earth):
     line = "New Line.x phases=2 bus1=sub.1.0 bus2=c.1.4 rmatrix=[5|.2 6] xmatrix=[1|.3 1] cmatrix=[0|0 0]"
-    network = mg.read_network(path := master(line + load("c.1.4", 7.2, more="phases=1") + earth))
+    network = equivalent(path := master(line + load("c.1.4", 7.2, more="phases=1") + earth))
     solve(opendss, path)
     opendss.Circuit.SetActiveBus("c")
     phase, neutral = np.array(opendss.Bus.PuVoltage()).view(complex)
@@ -145,9 +149,7 @@ def test_a_load_sees_the_drop_along_its_neutral(master, opendss, earth):
 
 
 def test_an_unbalanced_circuit_says_how_far_it_lies_from_opendss(master, opendss):
-    network = mg.read_network(
-        path := master("New Line.x phases=1 bus1=b.2 bus2=c.2" + load("c.2", 7.2, 600, "phases=1"))
-    )
+    network = equivalent(path := master("New Line.x phases=1 bus1=b.2 bus2=c.2" + load("c.2", 7.2, 600, "phases=1")))
     ours, theirs = voltages(network), solve(opendss, path)
     from_mean = max(abs(ours[bus] - np.mean(phases)) for bus, phases in theirs.items())
     from_worst = max(abs(ours[bus] - pu) for bus, phases in theirs.items() for pu in phases)
@@ -158,7 +160,7 @@ def test_an_unbalanced_circuit_says_how_far_it_lies_from_opendss(master, opendss
 
 
 def test_a_microgrid_on_an_unbalanced_circuit_carries_the_note(master, tmp_path):
-    note = mg.read_network(master(LATERALS["one phase"])).notes[0]
+    note = equivalent(master(LATERALS["one phase"])).notes[0]
     turbine = "p_max_kw: 9, q_max_kvar: 9, ramp_up_kw: 9, ramp_down_kw: 9, fuel: 9, fuel_per_kwh: 1, cost: 0"
     path = tmp_path / "my.yaml"
     path.write_text(f"format: 1\nnetwork: master.dss\nturbines: [{{bus: a, droop: true, {turbine}}}]")
@@ -167,13 +169,13 @@ def test_a_microgrid_on_an_unbalanced_circuit_carries_the_note(master, tmp_path)
 
 
 def test_loads_that_follow_the_voltage_make_an_approximation_too(master):
-    note = mg.read_network(master("Load.mill.model=2 kw=4000 kvar=2000")).notes[0]
+    note = equivalent(master("Load.mill.model=2 kw=4000 kvar=2000")).notes[0]
     assert re.match("Loads draw constant power here.* an approximation", note)
 
 
 def test_ratings_are_those_that_the_file_states(master):
     lateral = "New Line.x phases=1 bus1=b.1 bus2=d.1 normamps=90\nNew Line.y bus1=b bus2=e\n"
-    network = mg.read_network(master(lateral + step_down("normhkva=600")))
+    network = equivalent(master(lateral + step_down("normhkva=600")))
     limits = {line.to_bus: line.max_a for line in network.lines}
     assert limits == pytest.approx({"a": 300, "b": 300, "d": 30, "e": math.inf, "c": 600 / 0.48 / 3**0.5})
 
@@ -185,7 +187,7 @@ def test_a_line_from_its_geometry_has_the_mean_self_minus_the_mean_mutual_impeda
         + "".join(f"~ cond={n + 1} wire=w x={x} h={28 - 4 * (n == 3)} units=ft\n" for n, x in enumerate((0, 2.5, 7, 4)))
         + "New Line.x bus1=b bus2=c geometry=g length=1 units=mi"
     )
-    line = mg.read_network(path).lines[-1]
+    line = equivalent(path).lines[-1]
     solve(opendss, path)
     opendss.Lines.Name("x")
     z = np.reshape(opendss.Lines.RMatrix(), (3, 3)) + 1j * np.reshape(opendss.Lines.XMatrix(), (3, 3))
@@ -194,7 +196,7 @@ def test_a_line_from_its_geometry_has_the_mean_self_minus_the_mean_mutual_impeda
 
 
 def test_buses_without_a_base_take_their_rated_voltage(master):
-    assert mg.read_network(master(step_down(), end="")) == mg.read_network(master(step_down()))
+    assert equivalent(master(step_down(), end="")) == equivalent(master(step_down()))
 
 
 def test_sources_are_kept_for_the_proposal_and_left_out_of_the_flow(master):
@@ -209,20 +211,20 @@ def test_sources_are_kept_for_the_proposal_and_left_out_of_the_flow(master):
         ("solar", "b", 100, None),
         ("storage", "b", 250, 900),
     ]
-    assert feeder.network == mg.read_network(master())
+    assert feeder.network == equivalent(master())
     assert "The circuit is balanced" in feeder.network.notes[0]
 
 
 def test_a_section_behind_an_open_switch_is_left_out_unless_it_is_chosen(master):
     path = master("New Line.s bus1=b bus2=Far switch=yes\nOpen Line.s 1" + load("far"))
-    assert mg.read_network(path).summary()["load_kw"] == 1500
-    assert "behind an open switch: 300 kW at bus far" in " ".join(mg.read_network(path).notes)
-    assert "Open, and left out: Line.s (b-far)." in mg.read_network(path, island="Sub").notes
-    assert mg.read_network(path, island="Far").summary()["load_kw"] == 300
+    assert equivalent(path).summary()["load_kw"] == 1500
+    assert "behind an open switch: 300 kW at bus far" in " ".join(equivalent(path).notes)
+    assert "Open, and left out: Line.s (b-far)." in equivalent(path, island="Sub").notes
+    assert equivalent(path, island="Far").summary()["load_kw"] == 300
 
 
 def test_buses_with_no_path_and_no_load_are_left_out_with_a_note(master):
-    network = mg.read_network(master("New Line.spare bus1=p bus2=q"))
+    network = equivalent(master("New Line.spare bus1=p bus2=q"))
     assert list(network.bus_index) == ["sub", "a", "b"]
     assert network.notes[1].endswith("no phase that leads to the source: p, q.")
 
@@ -231,7 +233,7 @@ def test_buses_with_no_path_and_no_load_are_left_out_with_a_note(master):
     ("more", "message"),
     [
         (TIE, r"Line.tie: line sub-b closes a loop"),
-        ("New Isource.i bus1=b amps=5", "isource.i: the class 'isource' has no balanced equivalent"),
+        ("New Isource.i bus1=b amps=5", "isource.i: the class 'isource' cannot be modelled"),
         ("New AutoTrans.t buses=[b c]", "autotrans.t"),
         ("New Vsource.other bus1=b basekv=12.47", "exactly one enabled Vsource, and has Vsource.source, Vsource.other"),
         ("New Transformer.t windings=4 buses=[b c d e]", "Transformer.t: more than three windings"),
@@ -254,19 +256,19 @@ def test_buses_with_no_path_and_no_load_are_left_out_with_a_note(master):
 )
 def test_what_cannot_be_reduced_is_refused_by_name(master, more, message):
     with pytest.raises(mg.MicrogridError, match=f"master.dss.*{message}"):
-        mg.read_network(master(more))
+        equivalent(master(more))
 
 
 @pytest.mark.parametrize("more", ["New Fault.f bus1=b enabled=no", "New Fault.f bus1=b\nDisable Fault.F"])
 def test_a_disabled_element_needs_no_model(master, more):
-    assert mg.read_network(master(more)) == mg.read_network(master())
+    assert equivalent(master(more)) == equivalent(master())
 
 
 def test_controls_that_never_settle_can_be_held_as_advised(master):
     hunting = BALANCED["capacitor switched off"] + " onsetting=119.6 offsetting=119.7\nCapacitor.y.kvar=3000\n"
     with pytest.raises(mg.MicrogridError, match=r"never settle.*`Set ControlMode=Off`"):
-        mg.read_network(master(hunting))
-    assert mg.read_network(master(hunting + "Set ControlMode=Off")).buses[-1].shunt_kvar == pytest.approx(-3000, abs=20)
+        equivalent(master(hunting))
+    assert equivalent(master(hunting + "Set ControlMode=Off")).buses[-1].shunt_kvar == pytest.approx(-3000, abs=20)
 
 
 @published
@@ -281,7 +283,7 @@ def test_controls_that_never_settle_can_be_held_as_advised(master):
 )
 def test_the_ieee_feeders_have_their_published_load_and_the_documented_distance(name, load_kw, from_mean, from_worst):
     pytest.importorskip("opendssdirect")
-    network = mg.read_network(PUBLISHED / name)
+    network = equivalent(PUBLISHED / name)
     assert network.summary()["load_kw"] == pytest.approx(load_kw)
     assert re.findall(r"up to (\S+) pu", network.notes[0]) == [str(from_mean), str(from_worst)]
     assert ("Open, and left out: Line.sw7 (151-300), Line.sw8 (54-94)." in network.notes) == ("Switches" in name)

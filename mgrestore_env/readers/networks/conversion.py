@@ -1,0 +1,44 @@
+"""From a three-phase network to its balanced equivalent, and from a balanced one to its three phases."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+from mgrestore_env.description.elements import Bus, Load
+from mgrestore_env.description.network import Network
+from mgrestore_env.description.phases import PHASES, shunt_array
+from mgrestore_env.description.wiring import shunt_kva
+
+
+def without_phases(network: Network) -> Network:
+    """Each bus's loads become one, with the mean of their priorities by demand and the profile of the largest."""
+    buses = {bus.name: bus for bus in network.buses}
+    kva = {bus.name: complex(bus.shunt_kw, bus.shunt_kvar) for bus in network.buses}
+    for line, own in zip(network.lines, network.conductors, strict=True):
+        for bus, siemens in ((line.from_bus, own.from_siemens), (line.to_bus, own.to_siemens)):
+            kva[bus] += 0 if line.normally_open else shunt_kva(shunt_array(siemens), buses[bus])
+    at_bus = defaultdict(list)
+    for load in network.loads:
+        at_bus[load.bus].append(load)
+    return replace(
+        network,
+        buses=tuple(Bus(name, bus.kv, *_rounded(kva[name]), bus.x, bus.y) for name, bus in buses.items()),
+        lines=tuple(replace(line, conductors=None) for line in network.lines),
+        loads=tuple(map(_summed, at_bus.values())),
+        is_equivalent=True,
+    )
+
+
+def with_phases(network: Network) -> Network:
+    """The same network for the three-phase solver: every line has three wires with no coupling between them."""
+    return replace(network, buses=tuple(replace(bus, phases=PHASES) for bus in network.buses))
+
+
+def _rounded(kva: complex) -> tuple[float, float]:
+    return round(kva.real, 4) + 0.0, round(kva.imag, 4) + 0.0
+
+
+def _summed(loads: list[Load]) -> Load:
+    largest, sizes = max(loads, key=lambda load: load.p_kw), [abs(load.p_kw) for load in loads]
+    more = sum(kw * (load.priority - largest.priority) for kw, load in zip(sizes, loads, strict=True))
+    p_kw, q_kvar = sum(load.p_kw for load in loads), sum(load.q_kvar for load in loads)
+    return Load(largest.bus, p_kw, q_kvar, largest.priority + more / (sum(sizes) or 1.0), largest.profile)

@@ -1,0 +1,1 @@
+"""The three-phase solve: `tables` has the model, `factors` eliminates a tree, and `sweep` iterates on it."""
