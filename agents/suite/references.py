@@ -1,4 +1,4 @@
-"""The reference algorithms and their settings. docs/leaderboard.md says which of them validation has chosen."""
+"""The reference algorithms and their settings. docs/leaderboard.md says how validation chose them."""
 
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ class Reference(NamedTuple):
 _AT_BALANCE = {"envs": 128, "epochs": 3, "entropy": 0.004, "gae_lambda": 0.8}
 _PID_AT_SUPPLY = {"multiplier_rate": 0.005, "multiplier_p": 2.0, "multiplier_d": 2.0}
 _PID_AT_BALANCE = {"multiplier": 5.0, "multiplier_rate": 0.05, "multiplier_p": 20.0, "multiplier_d": 20.0}
+_SB3 = {"log_std_init": -1.0, "learning_rate": 1e-3, "batch_size": 1536, "n_epochs": 2}
 REFERENCES = {
     "ppo_lagrangian": Reference(
         "ppo_lagrangian", {"balance": _AT_BALANCE | {"multiplier": 5.0, "multiplier_rate": 0.15}}
@@ -25,6 +26,6 @@ REFERENCES = {
     ),
     "sb3_ppo": Reference(
         "mgrestore_agents.suite.sb3_ppo:train",
-        {"penalty": 5.0, "log_std_init": -1.0, "learning_rate": 1e-3, "batch_size": 1536, "n_epochs": 2},
+        _SB3 | {"penalty": 1.0, "balance": {"penalty": 5.0}},
     ),
 }
