@@ -16,10 +16,10 @@ import numpy as np
 import mgrestore_env as mg
 from mgrestore_agents.bounds.cache import bound_value
 from mgrestore_agents.bounds.with_switches import known_course
+from mgrestore_agents.optimisation.blocks.balance import keep_balance
 from mgrestore_agents.optimisation.blocks.layout import Blocks, Course, State, black_start
 from mgrestore_agents.optimisation.blocks.model import BlockModel
 from mgrestore_agents.optimisation.correction.dispatcher import Dispatcher
-from mgrestore_agents.optimisation.correction.plant import numbered
 from mgrestore_agents.optimisation.programs.mixed import MixedProgram
 from mgrestore_agents.optimisation.tables import bus_numbers
 
@@ -64,7 +64,7 @@ def _with_losses(blocks: Blocks, start: State, course: Course, losses: mg.Array)
 def _play(env: mg.MicrogridEnv, seed: int, course: Course, losses: mg.Array) -> Replay:
     microgrid = env.microgrid
     blocks = Blocks(microgrid)
-    dispatcher = Dispatcher(env.codec, groups=numbered(blocks.group_of_load, np.array(microgrid.network.load_phases)))
+    dispatcher = Dispatcher(env.codec, groups=blocks.group_of_load)
     whole = _with_losses(blocks, black_start(microgrid), course, losses)
     values = whole.program.search(GAP, NODES).values
     live = np.zeros(whole.live.shape, bool) if values is None else values[whole.live] > 0.5
@@ -80,6 +80,9 @@ def _play(env: mg.MicrogridEnv, seed: int, course: Course, losses: mg.Array) -> 
         model = _with_losses(blocks, start, _from(step, course), losses[step:])
         model.program.fix(model.live, live[step:])
         model.program.whole[:] = False
+        if microgrid.has_phases and not microgrid.has_switches:
+            later = np.arange(microgrid.steps - step)
+            keep_balance(model, np.ones(1), later, course.demand_factor[step:], IMBALANCE_PRICE)
         values = model.program.search(GAP, NODES).values
         if values is None:
             return Replay(episode_return, False, measured, deliverable_kw)
@@ -108,7 +111,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("microgrid")
     parser.add_argument("--episodes", type=int, default=8)
-    parser.add_argument("--split", default="test", choices=("train", "test"))
+    parser.add_argument("--split", default="test", choices=("train", "validation", "test"))
     arguments = parser.parse_args()
     microgrid = mg.load_microgrid(arguments.microgrid)
     returns, bounds = [], []

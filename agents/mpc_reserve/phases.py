@@ -6,10 +6,10 @@ from mgrestore_agents.mpc_reserve.courses import COURSES, Courses
 from mgrestore_agents.mpc_reserve.risk import RiskyStep
 from mgrestore_agents.optimisation.correction.physics import LinearModel
 from mgrestore_agents.optimisation.programs.quadratic import QuadraticProgram
+from mgrestore_agents.optimisation.unbalance import SIDES, allowed_negative_sequence
 
 STEPS_AHEAD = 8
-SIDES = 12  # of the polygon that stands for the circle of allowed negative sequences
-USED = 0.92  # of that circle's radius
+USED = 0.92  # of the negative sequence that is allowed
 TELLING = 0.5  # from this share of its limit, the present unbalance tells how much the network allows
 
 
@@ -17,14 +17,12 @@ def keep_balance(
     program: QuadraticProgram, step: RiskyStep, courses: Courses, model: LinearModel, unbalance: float, price: float
 ) -> None:
     """`unbalance` is that of the model's point, over its limit."""
-    plant, microgrid = step.plant, step.plant.microgrid
-    rating = sum(source.rating_kva for source in microgrid.sources if source.droop) / plant.base_kw
-    allowed = microgrid.limits.source_unbalance_max * rating
+    plant = step.plant
+    allowed = float(allowed_negative_sequence(plant.microgrid).sum())
     if unbalance > TELLING:
         now = plant.demand(step.known.weather).negative @ plant.split(model.point).pickup
         allowed = min(max(float(abs(now)) / unbalance, TELLING * allowed), allowed)
     ahead = np.arange(1, min(len(step.outlook.mean), 1 + STEPS_AHEAD))
-    sides = np.exp(2j * np.pi * np.arange(SIDES) / SIDES)[:, None]
-    per_pickup = (plant.demand(step.outlook.mean[ahead]).negative[:, None] * sides).real
+    per_pickup = (plant.demand(step.outlook.mean[ahead]).negative[:, None] * SIDES[:, None]).real
     pickup = courses.pickup[:, courses.blocks.mean[:, ahead].argmax(axis=0), None]
-    program.constrain([(per_pickup, pickup)], np.full((COURSES, len(ahead), SIDES), USED * allowed), price=price)
+    program.constrain([(per_pickup, pickup)], np.full((COURSES, len(ahead), len(SIDES)), USED * allowed), price=price)

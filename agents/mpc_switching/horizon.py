@@ -26,6 +26,7 @@ class Horizon(NamedTuple):
     fuel: Array  # per turbine, in steps at 1 pu
     firm: Array  # (periods, renewables): what needs no reserve
     scenarios: Array  # (samples, renewables): what may be available in the first step
+    peak_factor: Array  # (periods, loads): the demand in each period's busiest step
 
     def confined(self, live: Array) -> "Horizon":
         """The same, with only these blocks usable in each period."""
@@ -63,7 +64,9 @@ def horizon_of(plant: Plant, now: Reading, outlook: Outlook, firm_now: Array, le
 
     fuel = now.fuel - FUEL_KEPT * count * plant.fuel_per_kw * column(microgrid.turbines, "p_max_kw")
     start = State(np.asarray(now.live, bool), now.cold, now.pickup, now.turbine_kw, fuel, now.storage_kwh)
-    return Horizon(start, expected, adverse, plant.usable_fuel(fuel, count), firm, scenarios)
+    busiest = np.where(mean > 0, plant.demand(outlook.mean).p.sum(axis=1), -np.inf).argmax(axis=1)
+    peak_factor = _course(plant, outlook.mean[busiest], damaged, steps, 0.0).demand_factor
+    return Horizon(start, expected, adverse, plant.usable_fuel(fuel, count), firm, scenarios, peak_factor)
 
 
 def _periods(count: int, lengths: tuple[int, ...]) -> Array:

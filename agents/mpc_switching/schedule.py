@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgrestore_agents.mpc_switching.courses import Courses
+from mgrestore_agents.mpc_switching.courses import SHORTAGE_PRICE, Courses
 from mgrestore_agents.mpc_switching.horizon import Horizon
 from mgrestore_agents.mpc_switching.reserves import add_asking, add_later_reserves, keep_energy, share_first_step
+from mgrestore_agents.optimisation.blocks.balance import keep_balance
 from mgrestore_agents.optimisation.correction.plant import Plant
 from mgrestore_agents.optimisation.programs.linear import each
 from mgrestore_agents.optimisation.programs.mixed import LEAN_SEARCH, Options
@@ -16,6 +17,7 @@ GAP, NODES = 0.01, 40
 SEARCH_OPTIONS: Options = LEAN_SEARCH | {"mip_pool_soft_limit": 1}  # a pool of cuts does not pay either
 UNEVEN_PRICE = 0.01  # per unit of a turbine's output above the level that burns its fuel evenly
 SHORT = 0.01  # steps at 1 pu
+UNEVEN = 1e-4  # pu of negative sequence
 
 
 class Plan(NamedTuple):
@@ -24,7 +26,7 @@ class Plan(NamedTuple):
     live: Array
     pickup: Array  # per load
     p: Array  # per source: setpoints in per unit
-    is_short: bool  # whether the adverse course lacks power
+    is_short: bool  # whether the adverse course lacks power, or cannot balance its phases
 
 
 class Schedule:
@@ -56,6 +58,7 @@ class Schedule:
         program, plant, expected = courses.program, courses.plant, courses.expected
         program.whole[:] = False
         program.fix(expected.live[0], self._live)
+        excess = self._keep_balance()
         if (values := program.search(GAP, NODES).values) is None:
             return None
         p = expected.source_kw(values)[0] / plant.base_kw
@@ -63,7 +66,15 @@ class Schedule:
         p[plant.renewables] += shortfall
         p -= self._islands.response[:, plant.renewables] @ shortfall
         lacking = courses.horizon.adverse.steps @ values[courses.lacking].sum(axis=1)
-        return Plan(self._live, expected.pickup(values)[0], p, is_short=bool(lacking > SHORT))
+        return Plan(self._live, expected.pickup(values)[0], p, bool(lacking > SHORT or values[excess].sum() > UNEVEN))
+
+    def _keep_balance(self) -> Array:
+        """With phases, the adverse course keeps each island balanced at its peaks. Returns what it exceeds that by."""
+        courses, peaks = self._courses, self._courses.horizon.peak_factor
+        islands = self._islands.blocks if courses.plant.microgrid.has_phases else []
+        price = courses.plant.top_priority * SHORTAGE_PRICE
+        excess = [keep_balance(courses.adverse, island, np.arange(len(peaks)), peaks, price) for island in islands]
+        return np.array(excess, np.int64).ravel()
 
     def _burn_evenly(self) -> None:
         """Of otherwise equal schedules, this one keeps fuel behind every turbine's droop."""

@@ -51,7 +51,7 @@ def _phases(axes: Axes, microgrid: Microgrid, point: OperatingPoint) -> Array:
     beside = axes.twinx()
     percent = 100 * point.unbalance[network.tree.order]
     beside.stairs(percent, np.arange(len(place) + 1) - 0.5, fill=True, color=_UNBALANCE, alpha=0.45, label="V₂/V₁")
-    beside.axhline(limit, color=BROKEN, ls=":", lw=0.8)
+    beside.axhline(limit, color="#8d949c", ls=":", lw=0.8)
     beside.set_ylim(0, 3 * max(limit, percent.max()))
     beside.set_yticks([0, limit], ["0", f"{limit:g}%"], fontsize=8)
     beside.spines[["top", "right"]].set_visible(False)

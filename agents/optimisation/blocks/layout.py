@@ -48,8 +48,8 @@ class Course(NamedTuple):
 class Blocks:
     """Where loads, sources and switches stand among the blocks.
 
-    A *group* is the loads of one block with one priority and one profile. A model that sees a block as one bus cannot
-    tell them apart.
+    A *group* is the loads of one block with one priority, one profile and one phase. A model that sees a block as one
+    bus cannot tell them apart.
 
     A controller keeps each *narrow* tie open, which is one of fewer than three phases. Here such a tie then has both
     ends in one block. With `every_tie`, as for a bound, they count, and a device in a live block may have a dead phase.
@@ -89,8 +89,9 @@ class Blocks:
                 self.neighbours[second].add(first)
 
         groups: dict[tuple[Any, ...], int] = {}
-        loads = zip(self.of_load.tolist(), network.loads, self.least.tolist(), load_needs_whole.tolist(), strict=True)
-        keys = [(block, load.priority, load.profile, least, whole) for block, load, least, whole in loads]
+        phases = np.array(network.load_phases) * (not every_tie)  # a bound has no use for them
+        loads = zip(self.of_load, network.loads, phases, self.least, load_needs_whole, strict=True)
+        keys = [(block, load.priority, load.profile, *more) for block, load, *more in loads]
         self.group_of_load = np.array([groups.setdefault(key, len(groups)) for key in keys])
         self.of_group = np.array([block for block, *_ in groups])
         self.group_priority = np.array([priority for _, priority, *_ in groups])

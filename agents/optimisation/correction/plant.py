@@ -9,11 +9,11 @@ from scipy.sparse.csgraph import connected_components
 from mgrestore_agents.optimisation.blocks.layout import Blocks
 from mgrestore_agents.optimisation.devices import Devices
 from mgrestore_agents.optimisation.tables import column, droop_slopes, selection
+from mgrestore_agents.optimisation.unbalance import negative_sequence
 from mgrestore_env import Array, Microgrid
 
 MARGIN = 5e-4  # of a droop source's rating, kept clear of its limits for what the linear model leaves over
 PRIORITY_LEVELS = 5
-_NEGATIVE_PER_PHASE = np.append(np.exp(2j * np.pi * np.arange(3) / 3), 0)
 
 
 class Parts(NamedTuple):
@@ -140,8 +140,7 @@ class Plant(Devices):
         self._load_kw = column(loads, "p_kw")
         p, q = self._load_kw / self.base_kw, column(loads, "q_kvar") / self.base_kw
         worth = p * column(loads, "priority") / self.top_priority
-        negative = (p - 1j * q) * _NEGATIVE_PER_PHASE[list(self.microgrid.network.load_phases)]
-        columns = (p, q, worth, negative)
+        columns = (p, q, worth, negative_sequence(self.microgrid))
         self._by_profile = [(members @ selection(self.groups, self.group_count, x)).toarray() for x in columns]
 
 
