@@ -52,6 +52,7 @@ nav:
       - The environment: environment.md
       - Levels of control: controls.md
       - Damaged feeders: damage.md
+      - Three phases: three-phase.md
       - Bundled microgrids: microgrids.md
       - Scores: scores.md
       - The bound: bound.md

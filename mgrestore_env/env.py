@@ -103,6 +103,17 @@ class MicrogridEnv(MicrogridBase, gym.Env[Array, Array]):
     | `cold`   | observation | block        | the share of the cold load's surge that the next step draws           |
     | `repair` | observation | block        | the estimate of the time left ÷ the episode's length; 0 if undamaged  |
 
+    ## Phases
+
+    On a three-phase microgrid, such as `ieee37-3ph`, `voltage` and `current` hold for each phase; docs/three-phase.md
+    has the model. It adds two constraint families, and observation blocks of the same names with each value ÷ its
+    limit:
+
+    | Name               | One per               | Value                                                      |
+    |--------------------|-----------------------|------------------------------------------------------------|
+    | `unbalance`        | three-phase bus       | V₂/V₁                                                      |
+    | `source_unbalance` | droop source, four    | I₂, then the current in each phase, ÷ its rated current    |
+
     ## Starting State
 
     No load is served, turbines are at rest, and the stocks are those of the microgrid's file. The seed picks the
@@ -127,7 +138,7 @@ class MicrogridEnv(MicrogridBase, gym.Env[Array, Array]):
 
     | Argument      | Meaning                                                                                   |
     |---------------|-------------------------------------------------------------------------------------------|
-    | `microgrid`   | a name in `MICROGRIDS` or `DAMAGED_MICROGRIDS`, a path or a `Microgrid`                   |
+    | `microgrid`   | a bundled name, as `mgrestore list` shows them, a path or a `Microgrid`                   |
     | `lookahead`   | steps of forecast in the observation                                                      |
     | `split`       | `"train"`, `"validation"` or `"test"` weather                                             |
     | `render_mode` | `"rgb_array"` or `"ansi"`: a one-line diagram                                             |

@@ -15,25 +15,27 @@ from pathlib import Path
 from tqdm import tqdm
 
 import mgrestore_env as mg
-from mgrestore_agents.bounds.cache import SHIPPED, SHIPPED_SWITCHING, episode_bound, installed_solver
+from mgrestore_agents.bounds.cache import SHIPPED, SHIPPED_SWITCHING, episode_bound, has_plan, installed_solver
 from mgrestore_agents.bounds.shipped import Solved, episode_key, read_table, write_table
 
 # The split, the options of `reset`, and the number of episodes from seed 0.
 STANDARD = (("train", None, 40), ("test", None, 300), ("test", {"renewable_factor": 0.7}, 100))
 STANDARD_DAMAGED = (("test", None, 100), ("train", None, 40))
 STANDARD_OF_THE_SUITE = (("validation", None, 100), ("test", None, 300))
+STANDARD_THREE_PHASE = (("validation", None, 100),)
 
 Episode = tuple[mg.Microgrid, mg.EpisodeWeather]
 
 
 def standard_episodes(damaged: bool = False) -> Iterator[Episode]:
-    """Those of the bundled microgrids without switches, or of those with. Some have the same weather."""
+    """Those of the bundled microgrids whose bounds have plans, or of the others. Some have the same weather."""
     for names, standard in (
         (mg.MICROGRIDS, STANDARD),
         (mg.DAMAGED_MICROGRIDS, STANDARD_DAMAGED),
         (mg.SUITE_MICROGRIDS, STANDARD_OF_THE_SUITE),
+        (mg.THREE_PHASE_MICROGRIDS, STANDARD_THREE_PHASE),
     ):
-        microgrids = [microgrid for microgrid in map(mg.load_microgrid, names) if microgrid.has_switches == damaged]
+        microgrids = [microgrid for microgrid in map(mg.load_microgrid, names) if has_plan(microgrid) != damaged]
         for (split, options, count), microgrid in product(standard, microgrids):
             for seed in range(count):
                 yield microgrid, mg.episode_weather(microgrid, seed, split, options)

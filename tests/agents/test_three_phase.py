@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 import mgrestore_env as mg
-from mgrestore_agents import make_agent
+from mgrestore_agents import evaluate, make_agent, run_benchmark
+from mgrestore_agents.benchmark.plots.restoration import restoration_figure
+from mgrestore_agents.benchmark.report.data import ranking_data
 from mgrestore_agents.bounds.cache import bound_value
 from mgrestore_agents.bounds.with_switches import relaxation
 from mgrestore_agents.mpc_switching.by_area import MpcByArea
@@ -128,3 +130,23 @@ def test_the_graph_shows_each_phase():
     np.testing.assert_allclose(1 + 0.05 * nodes[:, env.node_layout["voltage"]].ravel(), point.voltage_pu, atol=1e-6)
     np.testing.assert_allclose(0.03 * nodes[:, env.node_layout["unbalance"]].ravel(), point.unbalance, atol=1e-6)
     assert nodes[:, env.node_layout["pickup"]].max() == pytest.approx(0.3)
+
+
+def test_a_report_and_its_plot_have_each_phase_and_the_unbalance(tmp_path):
+    microgrid = mg.load_microgrid("ieee37-3ph", {"steps": 3})
+    (ranking,) = run_benchmark(
+        ["random"], [microgrid], episodes=1, split="train", out=tmp_path, progress=False
+    ).rankings
+    data = ranking_data(ranking)
+    traces = data["agents"][0]["runs"][0]["traces"]
+    assert [traces[name]["width"] for name in ("voltage_pu", "unbalance", "negative_current")] == [114, 38, 1]
+    assert data["points"][:3] == ((0, "ab"), (0, "bc"), (0, "ca"))
+    titles = [axes.get_title() for axes in restoration_figure(ranking.results[0]).axes]
+    assert {"Highest voltage unbalance", "Droop sources' unbalance"} <= set(titles)
+
+
+def test_results_on_an_equivalent_say_so_and_how_to_upgrade():
+    microgrid = mg.load_microgrid("ieee37-3ph", {"steps": 2, "network.balanced": True})
+    printed = str(evaluate("random", microgrid, episodes=1, split="train", progress=False))
+    assert "balanced equivalent of an unbalanced feeder" in printed
+    assert "`format: 3`" in printed

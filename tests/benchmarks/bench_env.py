@@ -75,7 +75,8 @@ def batch_step(name):
     ours, exact, approximate = ours / 24, min(theirs[:2]), min(theirs[2:])
     print(
         f"{name}, per environment of {BATCH}: {ours:.1f} µs; power-grid-model {exact:.1f} µs, "
-        f"{exact / ours:.1f}× ours (target ≥ 15); linearised {approximate:.1f} µs, {approximate / ours:.1f}× ours"
+        f"{exact / ours:.1f}× ours (target ≥ 15, or 12 without AVX-512); "
+        f"linearised {approximate:.1f} µs, {approximate / ours:.1f}× ours"
     )
 
 

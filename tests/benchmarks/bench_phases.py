@@ -42,14 +42,15 @@ def peer_flows(envs):
     return [partial(flow, calculation_method=name, output_component_types={"node": ["u_pu"]}) for name in methods]
 
 
-def fixed_tree():
-    envs = gym.make_vec(mg.ENV_ID, BATCH, microgrid="ieee37-3ph", threads=1)
+def fixed_tree(controls):
+    """Random setpoints sag the voltage far, and take twice the iterations of a level's."""
+    envs = gym.make_vec(mg.ENV_ID, BATCH, microgrid="ieee37-3ph", controls=controls, threads=1)
     play = episodes(envs)
     play()
     ours, *theirs = seconds(play, *peer_flows(envs)) / BATCH * 1e6
     print(
-        f"ieee37-3ph, per environment of {BATCH}: {ours / 24:.1f} µs; power-grid-model {min(theirs):.1f} µs, "
-        f"{24 * min(theirs) / ours:.1f}× ours (target ≥ 8)"
+        f"ieee37-3ph at {controls}, per environment of {BATCH}: {ours / 24:.1f} µs; "
+        f"power-grid-model {min(theirs):.1f} µs, {24 * min(theirs) / ours:.1f}× ours (target ≥ 8)"
     )
 
 
@@ -127,7 +128,8 @@ def memory():
 
 if __name__ == "__main__":
     memory()
-    fixed_tree()
+    for controls in ("setpoints", "balance"):
+        fixed_tree(controls)
     if CASES.is_dir():
         switching()
     for name in ("ieee37-3ph", DAMAGED):
