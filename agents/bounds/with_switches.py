@@ -39,24 +39,32 @@ def relaxation(microgrid: Microgrid, weather: EpisodeWeather, routed: bool = Tru
 
 
 def dual_bound(microgrid: Microgrid, weather: EpisodeWeather) -> float:
-    """No clean episode returns more. It is at least 0, the return of leaving everything dead."""
+    """No clean episode returns more. It is at least 0, the return of leaving everything dead.
+
+    It is 0 too for a fixed tree on which no episode can be clean.
+    """
     if is_large(microgrid):
         proved = _relax(relaxation(microgrid, weather, routed=False))
     else:
         proved = relaxation(microgrid, weather).program.search(GAP, NODES, OPTIONS).dual_bound
-    if not np.isfinite(proved):
+    if not np.isfinite(proved) and (microgrid.has_switches or proved != np.inf):
         raise _unsolved(microgrid)
     return max(0.0, -proved)
 
 
-def restorable_pickup(microgrid: Microgrid, weather: EpisodeWeather) -> Array:
-    """A quick estimate of the best pickups per step and load: those of the relaxation with blocks partly live."""
+def restorable_pickup(microgrid: Microgrid, weather: EpisodeWeather) -> Array | None:
+    """A quick estimate of the best pickups per step and load: those of the relaxation with blocks partly live.
+
+    None for a fixed tree on which no episode can be clean.
+    """
     model = relaxation(microgrid, weather, routed=not is_large(microgrid))
     model.program.whole[:] = False
-    values = model.program.search(GAP, NODES).values
-    if values is None:
+    solution = model.program.search(GAP, NODES)
+    if solution.values is not None:
+        return model.pickup(solution.values)
+    if microgrid.has_switches or solution.dual_bound != np.inf:
         raise _unsolved(microgrid)
-    return model.pickup(values)
+    return None
 
 
 def _relax(model: BlockModel) -> float:

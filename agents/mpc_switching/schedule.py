@@ -71,8 +71,9 @@ class Schedule:
     def _keep_balance(self) -> Array:
         """With phases, the adverse course keeps each island balanced at its peaks. Returns what it exceeds that by."""
         courses, peaks = self._courses, self._courses.horizon.peak_factor
-        islands = self._islands.blocks if courses.plant.microgrid.has_phases else []
-        price = courses.plant.top_priority * SHORTAGE_PRICE
+        if not courses.plant.microgrid.has_phases:
+            return np.zeros(0, np.int64)
+        islands, price = self._islands.blocks, courses.plant.top_priority * SHORTAGE_PRICE
         excess = [keep_balance(courses.adverse, island, np.arange(len(peaks)), peaks, price) for island in islands]
         return np.array(excess, np.int64).ravel()
 

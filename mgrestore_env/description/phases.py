@@ -2,8 +2,8 @@
 
 import cmath
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
@@ -19,7 +19,7 @@ WIRINGS = ("wye", "neutral", "delta", "split")
 ROTATION = np.array([cmath.rect(1, -2 * math.pi * phase / 3) for phase in range(3)])
 _ROUNDING = 1e-6  # of a matrix's largest entry
 
-Matrix = tuple[tuple[complex, ...], ...]
+Matrix = Sequence[Sequence[complex]] | Array  # kept as tuples
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,10 @@ class Conductors(Description):
     have an admittance between its four nodes, which is switched with the line.
     """
 
-    from_turns: tuple[tuple[float, ...], ...]
-    to_turns: tuple[tuple[float, ...], ...]
+    from_turns: Matrix
+    to_turns: Matrix
     z_ohm: Matrix
-    max_a: tuple[float, ...]
+    max_a: Sequence[float] | Array
     from_siemens: Matrix = ()
     to_siemens: Matrix = ()
 
@@ -53,13 +53,7 @@ class Conductors(Description):
 
     def reversed(self) -> "Conductors":
         """The same, seen from the other end."""
-        ends: dict[str, Any] = {"from_turns": self.to_turns, "from_siemens": self.to_siemens}
-        return replace(self, to_turns=self.from_turns, to_siemens=self.from_siemens, **ends)
-
-
-def new_conductors(*parts: Any) -> Conductors:
-    """`Conductors` from arrays."""
-    return Conductors(*parts)
+        return Conductors(self.to_turns, self.from_turns, self.z_ohm, self.max_a, self.to_siemens, self.from_siemens)
 
 
 def side_by_side(parts: Iterable[Conductors]) -> Conductors:
@@ -67,13 +61,13 @@ def side_by_side(parts: Iterable[Conductors]) -> Conductors:
     first, *others = parts = tuple(parts)
     if not others:
         return first
-    return new_conductors(
+    return Conductors(
         np.vstack([part.from_turns for part in parts]),
         np.vstack([part.to_turns for part in parts]),
         block_diag(*(part.z_ohm for part in parts)),
         [rating for part in parts for rating in part.max_a],
-        sum(shunt_array(part.from_siemens) for part in parts),
-        sum(shunt_array(part.to_siemens) for part in parts),
+        np.sum([shunt_array(part.from_siemens) for part in parts], axis=0),
+        np.sum([shunt_array(part.to_siemens) for part in parts], axis=0),
     )
 
 

@@ -22,7 +22,6 @@ from mgrestore_env.description.phases import (
     ideal_phasors,
     incidence,
     legs_of,
-    new_conductors,
     phases_in,
     shunt_array,
 )
@@ -60,7 +59,7 @@ def conductors_of(line: Line, near: Bus, far: Bus) -> Conductors:
     if not len(wires):
         raise MicrogridError(f"line {near.name}-{far.name}: its buses have no phase in common.")
     z_ohm = complex(line.r_ohm, line.x_ohm) * np.eye(len(wires))
-    return new_conductors(wires * far.kv / (near.kv * line.ratio), wires, z_ohm, [line.max_a] * len(wires))
+    return Conductors(wires * far.kv / (near.kv * line.ratio), wires, z_ohm, [line.max_a] * len(wires))
 
 
 def load_legs(load: Load, bus: Bus) -> tuple[str, ...]:
@@ -91,8 +90,8 @@ def shunt_kva(siemens: Array, bus: Bus) -> complex:
 
 def with_shunt(bus: Bus, siemens: Array) -> Bus:
     """The bus with this admittance as its shunt."""
-    kva, matrix = shunt_kva(siemens, bus), tuple(map(tuple, siemens.tolist()))
-    return replace(bus, shunt_kw=round(kva.real, 4) + 0.0, shunt_kvar=round(kva.imag, 4) + 0.0, shunt_siemens=matrix)
+    kva = shunt_kva(siemens, bus)
+    return replace(bus, shunt_kw=round(kva.real, 4) + 0.0, shunt_kvar=round(kva.imag, 4) + 0.0, shunt_siemens=siemens)
 
 
 def line_of(conductors: Conductors, near: Bus, far: Bus) -> Line:
@@ -106,8 +105,8 @@ def line_of(conductors: Conductors, near: Bus, far: Bus) -> Line:
     with np.errstate(divide="ignore"):
         max_a = (conductors.max_a / np.abs(amperes_per_va)).min() / (3 * volts(far))
     ratio = (np.abs(receiving).sum() * far.kv) / (np.abs(sending).sum() * near.kv or 1.0) or 1.0
-    values = (float(f"{value:.7g}") for value in (max(ohms.real, 0.0), ohms.imag, max_a, ratio))
-    return Line(near.name, far.name, *values, conductors=conductors)  # type: ignore[misc, arg-type]
+    r_ohm, x_ohm, max_a, ratio = (float(f"{value:.7g}") for value in (max(ohms.real, 0.0), ohms.imag, max_a, ratio))
+    return Line(near.name, far.name, r_ohm, x_ohm, max_a, ratio, conductors=conductors)
 
 
 def check_phases(buses: Sequence[Bus], lines: Sequence[Line], loads: Sequence[Load], substation: str) -> None:

@@ -12,6 +12,7 @@ from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.damage_keys import SWITCH_KEYS, damage_entries, read_damage, read_switching
 from mgrestore_env.readers.load_keys import known_bus, with_loads
 from mgrestore_env.readers.networks import read_feeder
+from mgrestore_env.readers.networks.conversion import without_phases
 from mgrestore_env.readers.networks.csv_phases import read_phases
 from mgrestore_env.readers.overrides import Overrides, overridden
 from mgrestore_env.readers.series.sites import SITE_KEYS
@@ -65,10 +66,14 @@ def _microgrid(file: Entry) -> Microgrid:
     island, substation, encoding = (section[key].text("") or None for key in _NETWORK_KEYS)
     knows_phases = file["format"].number() >= FORMAT_WITH_PHASES
     balanced = section["balanced"].flag() if section["balanced"] else None if knows_phases else True
-    feeder = read_feeder(network_path, island, substation, encoding, read_switching(section), balanced)
+    # Loads that the file names must be read with their phases, even if they are summed afterwards.
+    names_loads = knows_phases and bool(file["loads"]["names"] or file["loads"]["omit_names"])
+    reduced = None if balanced and names_loads else balanced
+    feeder = read_feeder(network_path, island, substation, encoding, read_switching(section), reduced)
     if feeder.network.is_equivalent and not section["balanced"] and network_path.suffix.lower() != ".dss":
         raise file["format"].error(f"the network's tables state phases, which needs `format: {FORMAT_WITH_PHASES}`.")
     network, profiles = with_loads(feeder.network, file["loads"])
+    network = without_phases(network) if balanced and network.has_phases else network
     notes = list(network.notes)
     parts: dict[str, Any] = {
         "name": file["name"].text(path.stem),

@@ -9,7 +9,7 @@ from mgrestore_agents import evaluate, make_agent, run_benchmark
 from mgrestore_agents.benchmark.plots.restoration import restoration_figure
 from mgrestore_agents.benchmark.report.data import ranking_data
 from mgrestore_agents.bounds.cache import bound_value
-from mgrestore_agents.bounds.with_switches import relaxation
+from mgrestore_agents.bounds.with_switches import relaxation, restorable_pickup
 from mgrestore_agents.mpc_switching.by_area import MpcByArea
 from mgrestore_agents.optimisation.correction.dispatcher import Dispatcher
 from mgrestore_env.plans import Planner
@@ -150,3 +150,10 @@ def test_results_on_an_equivalent_say_so_and_how_to_upgrade():
     printed = str(evaluate("random", microgrid, episodes=1, split="train", progress=False))
     assert "balanced equivalent of an unbalanced feeder" in printed
     assert "`format: 3`" in printed
+
+
+def test_where_no_episode_can_be_clean_the_bound_is_0():
+    microgrid = mg.load_microgrid("ieee37-3ph", {"turbines.p_min_kw": 200, "turbines.fuel": 100})
+    weather = mg.episode_weather(microgrid, 0, "train")
+    assert bound_value(microgrid, weather) == 0
+    assert restorable_pickup(microgrid, weather) is None

@@ -10,7 +10,7 @@ import numpy as np
 
 from mgrestore_env.arrays import Array
 from mgrestore_env.description.elements import Bus, Line, Load
-from mgrestore_env.description.phases import PHASES, Conductors, incidence, legs_of, new_conductors, phases_in
+from mgrestore_env.description.phases import PHASES, Conductors, incidence, legs_of, phases_in
 from mgrestore_env.description.wiring import line_of, require_phases, shunt_across, with_shunt
 from mgrestore_env.errors import MicrogridError
 
@@ -116,7 +116,7 @@ def _conductors(cells: Cells, plain: Line, near: Bus, far: Bus) -> Conductors:
     wires = incidence(legs_of(phases, "wye"))
     charging = 0.5e-6j * wires.T @ _matrix(cells, "b_{}_us", phases) @ wires
     ratings = [plain.max_a / (math.sqrt(3) if is_ring else 1)] * len(receiving)
-    return new_conductors(sending * far_kv / (near_kv * plain.ratio), receiving, ohms, ratings, charging, charging)
+    return Conductors(sending * far_kv / (near_kv * plain.ratio), receiving, ohms, ratings, charging, charging)
 
 
 def _ohms(cells: Cells, phases: str) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mgrestore_env.arrays import Array
 from mgrestore_env.description.elements import Bus
-from mgrestore_env.description.phases import NODES, Conductors, new_conductors, phases_in
+from mgrestore_env.description.phases import NODES, Conductors, phases_in
 from mgrestore_env.description.wiring import line_of, volts, with_shunt
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.networks.branches import Branch
@@ -121,7 +121,7 @@ def _wires(element: CircuitElement) -> Conductors:
         z_ohm = np.linalg.inv(series)
     except np.linalg.LinAlgError:
         raise MicrogridError("its impedance matrix is singular.") from None
-    return new_conductors(
+    return Conductors(
         sending @ placing(element, near.bus),
         receiving @ placing(element, far.bus),
         rounded(z_ohm),

@@ -10,7 +10,7 @@ from itertools import combinations, product
 import numpy as np
 
 from mgrestore_env.arrays import Array
-from mgrestore_env.description.phases import Conductors, incidence, legs_of, new_conductors
+from mgrestore_env.description.phases import Conductors, incidence, legs_of
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.networks.opendss.circuit import CircuitElement, Transformer, Winding
 from mgrestore_env.readers.networks.opendss.nodes import placing, remaining_shunt, rounded
@@ -43,7 +43,7 @@ class Windings:
         transformer, (first, *others) = self._transformer, self._transformer.windings
         # The halves of a centre tap each carry half of the rating, whatever their own kVA.
         ratings = [self._amperes(one, min(one.kva, first.kva / len(others))) for one in others]
-        return new_conductors(
+        return Conductors(
             rounded(self._loops @ placing(self._element, near), _TURNS_DIGITS),
             rounded(-self._loops @ placing(self._element, far), _TURNS_DIGITS),
             rounded(self._loop_ohms),
@@ -58,7 +58,7 @@ class Windings:
         z_pu = (z_1, z_12 - z_1, z_13 - z_1)[number]
         ohms = z_pu * self._volts[number] ** 2 * transformer.phases / (1000 * transformer.windings[0].kva)
         bus = winding.terminal.bus
-        return new_conductors(
+        return Conductors(
             rounded(incidence(legs_of(phases, "wye")) * self._volts[number] / star_volts, _TURNS_DIGITS),
             self._coils[number] @ placing(self._element, bus),
             rounded(complex(max(ohms.real, 0.0), ohms.imag) * np.eye(transformer.phases)),

@@ -96,3 +96,5 @@ def test_phases_need_format_3(read, tmp_path):
             mg.load_microgrid(path)
     path.write_text(f"format: 3\n{text}loads: {{names: {{Dairy: {{priority: 5}}}}, omit_names: village}}")
     assert [(load.name, load.priority) for load in mg.load_microgrid(path).network.loads] == [("dairy", 5)]
+    equivalent = mg.load_microgrid(path, {"network.balanced": True}).network
+    assert (equivalent.has_phases, equivalent.loads) == (False, (mg.Load("farm", 500, 160, 5),))
