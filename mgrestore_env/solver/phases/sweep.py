@@ -63,6 +63,9 @@ def _start(tables: Tables, memory: Memory, route: Array) -> None:
             put(row(source.current, 0), 0.0)
             put(row(source.current, 1), 0.0)
             put(source.bend, 0.0)
+            put(source.f, 0.0)
+            put(source.rise, 0.0)
+            put(source.magnitude, 1.0)
 
 
 @kernel
@@ -104,17 +107,23 @@ def _form(droop: Any, device: Any, source: Any, here: Any, island: Any) -> Any:
     """The positive-sequence current of a droop source, less the part that the factors hold. Returns how far it moved.
 
     They see the real part of V₁ in place of its magnitude, and `bend` is the difference. It also makes up for a slope
-    that is softer than the true one.
+    that is softer than the true one. Their answer to a change is a current, as if at 1.0 pu. So the source's own `f`
+    and `rise` in voltage follow only as far as that current is power, at the last `magnitude`.
     """
     sequences = island.scratch
     apply(sequences, droop.sequences, here.v)
     real, imag, squared = get(row(sequences, 0)), get(row(sequences, 1)), squared_size(sequences, 0)
     absorbed = droop.negative * squared_size(sequences, 1) + droop.zero * squared_size(sequences, 2)
-    answer, asked_q = droop.p_per_hz * get(island.f), absorbed - get(device.q)
+    gain = get(source.magnitude)
+    f = get(source.f) + gain * (get(island.f) - get(source.f))
+    rise = get(source.rise) + gain * (real - 1 + get(source.bend) - get(source.rise))
+    put(source.f, f)
+    put(source.rise, rise)
+    put(source.magnitude, math.sqrt(squared))
+    answer, asked_q = droop.p_per_hz * f, absorbed - get(device.q)
     p = -1.0 * get(device.p) - answer  # (11a)
-    rise = real - 1 + get(source.bend)
     q = asked_q - droop.q_per_pu * rise  # (11b)
-    _renew(source.bend, math.sqrt(squared) - real + (1 - droop.softness) * rise, island)
+    _renew(source.bend, get(source.magnitude) - real + (1 - droop.softness) * rise, island)
     next_q = asked_q - droop.q_per_pu * (get(source.bend) - 1)
     moved = _renew(row(source.current, 0), (p * real + q * imag) / squared + answer, island)
     moved = moved + _renew(row(source.current, 1), (p * imag - q * real) / squared + q - next_q, island)

@@ -86,12 +86,13 @@ def new_memory(tables: Tables, devices: int, readings: int, lanes: int) -> Memor
     factors = aligned_zeros(len(tables.buses), _record("arc children is_new", "", **matrices, **columns))
     factors["arc"] = -1
     with_ground = (size + 2, lanes)
+    of_droop = dict.fromkeys(("bend", "f", "rise", "magnitude"), (lanes,))
     return Memory(
         factors=factors,
         nodes=aligned_zeros(len(tables.buses), _record("", "", v=with_ground, j=with_ground)),
         devices=lane_records(devices, "p q voltage", lanes),
         legs=lane_records(len(tables.legs), "real imag", lanes),
-        droops=aligned_zeros(len(tables.droops), _record("", "", current=(2, lanes), bend=(lanes,))),
+        droops=aligned_zeros(len(tables.droops), _record("", "", current=(2, lanes), **of_droop)),
         readings=lane_records(readings, "value", lanes),
     )
 
