@@ -36,10 +36,12 @@ def factorise(tables: Tables, arcs: Array, feeding: Array, route: Array, factors
         size = len(bus.start)
         _sum(here.total, bus.shunt, coupling.shunt, size)
         put(row(here.total_per_hz, 0), get(row(bus.per_hz, 0)))
+        here.has_droop = bus.last_droop > bus.first_droop  # here or beyond
         for number in range(arc.onward, arc.onward_end):
             child = arcs[number].node
             if feeding[child] == number:
                 _sum(here.total, here.total, factors[child].sent, size)
+                here.has_droop |= factors[child].has_droop
                 add(row(here.total_per_hz, 0), get(row(factors[child].sent_per_hz, 0)))
         if place:
             _eliminate(here, coupling, size)

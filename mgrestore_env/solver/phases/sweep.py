@@ -153,8 +153,9 @@ def _spread(tables: Tables, memory: Memory, route: Array, island: Any) -> None:
                 slope -= droop.sequences[k, 1] * factor.per_hz[0, k]
             apply(island.scratch, droop.sequences, here.v)
             put(island.f, get(row(island.scratch, 1)) / slope)
-        apply_more(here.v, factor.per_hz, island.f)
-        for k in range(len(bus.start) + 2):
+        if factor.has_droop:
+            apply_more(here.v, factor.per_hz, island.f)
+        for k in range(len(bus.start)):  # what flows into the ground is never read
             put(row(here.j, k), 0.0)
 
 

@@ -83,7 +83,7 @@ def new_memory(tables: Tables, devices: int, readings: int, lanes: int) -> Memor
     size = tables.buses["start"].shape[1]
     matrices = dict.fromkeys(("total", "own", "down", "up", "sent"), (size, size))
     columns = dict.fromkeys(("total_per_hz", "per_hz", "sent_per_hz"), (1, size))
-    factors = aligned_zeros(len(tables.buses), _record("arc children is_new", "", **matrices, **columns))
+    factors = aligned_zeros(len(tables.buses), _record("arc children is_new has_droop", "", **matrices, **columns))
     factors["arc"] = -1
     with_ground = (size + 2, lanes)
     of_droop = dict.fromkeys(("bend", "f", "rise", "magnitude"), (lanes,))
