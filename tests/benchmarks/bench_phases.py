@@ -43,7 +43,7 @@ def peer_flows(envs):
 
 
 def fixed_tree(controls):
-    """Random setpoints sag the voltage far, and take twice the iterations of a level's."""
+    """Random setpoints sag the voltage far, and take more iterations than a level's."""
     envs = gym.make_vec(mg.ENV_ID, BATCH, microgrid="ieee37-3ph", controls=controls, threads=1)
     play = episodes(envs)
     play()
