@@ -1,8 +1,17 @@
+import os
 import runpy
+import sys
 from pathlib import Path
+from unittest import mock
+
+import pytest
+
+import mgrestore_env as mg
 
 ROOT = Path(__file__).parents[2]
-build = runpy.run_path(str(ROOT / "tools/build_feeders.py"))["main"]
+with mock.patch.object(sys, "path", [str(ROOT / "tools"), *sys.path]):
+    build = runpy.run_path(str(ROOT / "tools/build_feeders.py"))["main"]
+PUBLISHED = Path(os.environ.get("OPENDSS_CASES") or ROOT.parent / "shared/data/opendss")
 
 CASE = """mpc.baseMVA = 1;
 mpc.bus = [1 3 0 0 0 0 1 1 0 10; 2 1 0.5 0.25 0 0 1 1 0 10];
@@ -25,3 +34,12 @@ def test_what_is_found_is_rebuilt_and_the_rest_is_named(tmp_path, capsys):
     assert (out / "weather/rts-gmlc-sites.csv").read_text().splitlines()[2] == "2020-01-01 01:00,1,4,17.5,5,17.5,5,1,4"
     assert (out / "weather/rts-gmlc-notice.md").read_text() == "The notice"
     assert (out / "weather/shapes.csv").read_text() == (ROOT / "feeders/weather/shapes.csv").read_text()
+
+
+@pytest.mark.skipif(not PUBLISHED.is_dir(), reason="OPENDSS_CASES names no folder")
+def test_the_three_phase_feeders_are_what_their_sources_give(tmp_path):
+    build([str(PUBLISHED), "--out", str(tmp_path)])
+    for name in ("ieee37-3ph", "ieee123-3ph"):
+        built, shipped = (mg.read_network(folder / name, damage=True) for folder in (tmp_path, ROOT / "feeders"))
+        assert (built.buses, built.loads) == (shipped.buses, shipped.loads)
+        assert built.summary() == pytest.approx(shipped.summary(), rel=1e-7)

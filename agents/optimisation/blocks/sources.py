@@ -38,11 +38,11 @@ def add_sources(
     output = program.variables(live.shape, 0.0, ceiling)
     for kind in (devices.turbines, renewables):  # (5a), (9)
         program.constrain([each(1.0, output[:, kind]), each(-ceiling[:, kind], live[:, kind])], 0 * ceiling[:, kind])
-    _add_turbines(program, devices, start, liveness.of(devices.turbines), course, output[:, devices.turbines])
-    floored = (devices.p_min > 0) & bound_to_run  # (5a)
-    program.constrain(
-        [each(devices.p_min[floored], live[:, floored]), each(-1.0, output[:, floored])], 0 * ceiling[:, floored]
-    )
+    turbines = devices.turbines
+    floored, p = (devices.p_min[turbines] > 0) & bound_to_run[turbines], output[:, turbines]
+    least = each(devices.p_min[turbines][floored], live[:, turbines][:, floored])
+    program.constrain([least, each(-1.0, p[:, floored])], np.zeros(p[:, floored].shape))  # (5a)
+    _add_turbines(program, devices, start, liveness.of(turbines), course, p)
 
     discharge = output[:, storage]
     charge = program.variables(discharge.shape, 0.0, devices.charge_max)

@@ -28,7 +28,7 @@ def brief():
 def test_a_shipped_value_is_what_solving_gives(monkeypatch, name, seed):
     microgrid = mg.load_microgrid(name)
     weather = mg.episode_weather(microgrid, seed, "test")
-    monkeypatch.setattr(bound, "_solve_switching", lambda *_: pytest.fail("the value is not shipped"))
+    monkeypatch.setattr(bound, "_solve_blocks", lambda *_: pytest.fail("the value is not shipped"))
     # Another build of HiGHS may stop elsewhere within the gap.
     solved = pytest.approx(switching.dual_bound(microgrid, weather), rel=switching.GAP)
     assert bound_value(microgrid, weather) == episode_bound(microgrid, weather).value == solved
@@ -38,7 +38,7 @@ def test_a_bound_is_repeatable_and_is_stored_under_its_damage(brief, monkeypatch
     whole, cut = (mg.episode_weather(brief, 0, "test", options={"damage": damage}) for damage in ({}, {1: 2}))
     solved = [switching.dual_bound(brief, weather) for weather in (whole, cut)]
     assert [bound_value(brief, weather) for weather in (whole, cut)] == solved and solved[0] > solved[1]
-    monkeypatch.setattr(bound, "_solve_switching", lambda *_: pytest.fail("the value is not cached"))
+    monkeypatch.setattr(bound, "_solve_blocks", lambda *_: pytest.fail("the value is not cached"))
     assert [bound_value(brief, weather) for weather in (whole, cut)] == solved
 
 

@@ -10,8 +10,12 @@ from mgrestore_agents.benchmark.trace import trace_of
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_trace_is_the_environments_own_operating_points(random_microgrid, seed):
-    env, points = mg.MicrogridEnv(random_microgrid(seed), split="test"), []
+@pytest.mark.parametrize("has_phases", [False, True])
+def test_a_trace_is_the_environments_own_operating_points(random_microgrid, random_phased, seed, has_phases):
+    env, points = (
+        mg.MicrogridEnv(random_phased(seed, False) if has_phases else random_microgrid(seed), split="test"),
+        [],
+    )
     actions = np.random.default_rng(seed).uniform(-1, 1, (env.microgrid.steps, *env.action_space.shape))
     env.reset(seed=0)
     for action in actions:
@@ -19,11 +23,15 @@ def test_a_trace_is_the_environments_own_operating_points(random_microgrid, seed
         points.append(env.operating_point())
     script = iter(actions)
     ((episode,),) = evaluate(lambda obs: next(script), env.microgrid, episodes=1).runs.values()
-    expected = {name: [getattr(point, name) for point in points] for name in vars(episode.trace) if name[-3:] != "_kw"}
+    alike = ("storage_kwh", "fuel", "frequency_hz", "pickup")
+    expected = {name: [getattr(point, name) for point in points] for name in alike}
+    expected["voltage_pu"] = [point.point_voltage_pu for point in points]
+    expected["unbalance"] = np.array([point.unbalance for point in points])[:, env.microgrid.network.three_phase_buses]
+    expected["negative_current"] = [point.source_unbalance.reshape(-1, 4)[:, 0] for point in points]
     expected["served_kw"] = [point.load_kva.real.sum() for point in points]
     expected["source_kw"] = [np.r_[point.turbine_kva, point.storage_kva, point.renewable_kva].real for point in points]
     for name, values in vars(episode.trace).items():
-        np.testing.assert_allclose(values, expected[name], rtol=1e-5, atol=1e-4, err_msg=name)
+        np.testing.assert_allclose(np.ravel(values), np.ravel(expected[name]), rtol=1e-5, atol=1e-4, err_msg=name)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -23,6 +23,7 @@ from mgrestore_agents.optimisation.programs.mixed import MixedProgram, Solution
 
 RECORD = Path(__file__).parent / "samples" / f"bound-problem-v{bound.CACHE_VERSION}.json"
 SWITCHING_RECORD = RECORD.with_name(f"bound-problem-switching-v{bound.SWITCHING_VERSION}.json")
+PHASES_RECORD = RECORD.with_name(f"bound-problem-phases-v{bound.SWITCHING_VERSION}.json")
 STEPS = 3
 
 
@@ -107,6 +108,20 @@ def switching_fingerprint():
     lines = (*(replace(line, switch=True) for line in full.network.lines), *ring)
     network = replace(full.network, buses=(*full.network.buses, mg.Bus("d", 0.4, -0.7), mg.Bus("e", 0.4)), lines=lines)
     storage = (full.storage[0], replace(full.storage[1], bus="e"))
+    problems = {}
+    for least in (0.43, 0.01):
+        microgrid = replace(full, network=network, storage=storage, cold_load=mg.ColdLoad(least, 0.57, 0.83))
+        problems[least] = microgrid, mg.episode_weather(microgrid, 0, "test", options={"damage": {"b": 0.5}})
+    return block_fingerprint(problems)
+
+
+def phases_fingerprint():
+    """The same for a fixed tree with phases, and for a tie of one phase."""
+    bundled = [mg.load_microgrid(name, {"steps": 3}) for name in mg.THREE_PHASE_MICROGRIDS]
+    return block_fingerprint({one.name: (one, mg.episode_weather(one, 4, "train")) for one in bundled})
+
+
+def block_fingerprint(problems):
     numbers = {}
 
     def evaluate_instead_of_solving(self, gap, nodes, options):
@@ -115,14 +130,13 @@ def switching_fingerprint():
         arrays = {name: getattr(model, f"{name}_") for name in vectors}
         arrays |= {name: getattr(model.a_matrix_, f"{name}_") for name in ("start", "index", "value")}
         for name, values in (arrays | {"whole": self.whole}).items():
-            numbers[f"{least}: {name}"] = weighted_sum(np.clip(np.array(values, float), -1e3, 1e3))
+            numbers[f"{label}: {name}"] = weighted_sum(np.clip(np.array(values, float), -1e3, 1e3))
         numbers.update(gap=gap, nodes=nodes, **{name: float(value) for name, value in options.items()})
         return Solution(None, np.inf, 0.0)
 
     with mock.patch.object(MixedProgram, "search", evaluate_instead_of_solving):
-        for least in (0.43, 0.01):
-            microgrid = replace(full, network=network, storage=storage, cold_load=mg.ColdLoad(least, 0.57, 0.83))
-            bound._solve_switching(microgrid, mg.episode_weather(microgrid, 0, "test", options={"damage": {"b": 0.5}}))
+        for label in problems:
+            bound._solve_blocks(*problems[label])
     return numbers
 
 
@@ -148,8 +162,11 @@ def test_a_slight_change_to_the_problem_is_noticed(monkeypatch, name, value):
     assert changed()
 
 
-def test_the_problem_with_switches_is_the_one_that_its_version_stands_for():
-    assert not changed(SWITCHING_RECORD, switching_fingerprint), (
+@pytest.mark.parametrize(
+    ("record", "take"), [(SWITCHING_RECORD, switching_fingerprint), (PHASES_RECORD, phases_fingerprint)]
+)
+def test_the_problem_with_switches_or_phases_is_the_one_that_its_version_stands_for(record, take):
+    assert not changed(record, take), (
         "The bound's problem has changed, so stored bounds may be wrong. Raise SWITCHING_VERSION, "
         f"then run `python {__file__}` and `python tools/build_bounds.py`."
     )
@@ -164,6 +181,10 @@ def test_a_slight_change_to_the_problem_with_switches_is_noticed(monkeypatch, mo
 
 
 if __name__ == "__main__":
-    for record, take in ((RECORD, fingerprint), (SWITCHING_RECORD, switching_fingerprint)):
+    for record, take in (
+        (RECORD, fingerprint),
+        (SWITCHING_RECORD, switching_fingerprint),
+        (PHASES_RECORD, phases_fingerprint),
+    ):
         if not record.exists():  # never over the record of a version that exists
             record.write_text(json.dumps(take(), indent=0) + "\n")

@@ -128,6 +128,6 @@ def test_a_cached_bound_of_an_unknown_or_another_solver_is_not_used(row, blocks,
     unnamed.write_bytes(zlib.compress(safetensors.numpy.save(wrong)))
     with monkeypatch.context() as earlier:
         earlier.setattr(stored, "installed_solver", lambda _: "HiGHS 0.1")
-        earlier.setattr(stored, "_solve_switching", lambda *_: wrong)
+        earlier.setattr(stored, "_solve_blocks", lambda *_: wrong)
         assert bound_value(microgrid, weather) == -1
     assert bound_value(microgrid, weather) == dual_bound(microgrid, weather)
