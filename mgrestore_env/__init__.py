@@ -18,9 +18,11 @@ from mgrestore_env.errors import MicrogridError, import_extra, whole_number
 from mgrestore_env.physics.step import BLACKOUT_COST, TOLERANCE
 from mgrestore_env.readers import (
     DAMAGED_MICROGRIDS,
+    GENERATED_SEEDS,
     MICROGRIDS,
     SUITE_MICROGRIDS,
     THREE_PHASE_MICROGRIDS,
+    generate_microgrid,
     load_microgrid,
     read_network,
 )
@@ -40,6 +42,7 @@ __all__ = [
     "CONTROLS",
     "DAMAGED_MICROGRIDS",
     "ENV_ID",
+    "GENERATED_SEEDS",
     "MICROGRIDS",
     "SUITE",
     "SUITE_MICROGRIDS",
@@ -74,6 +77,7 @@ __all__ = [
     "Weather",
     "cached_njit",
     "episode_weather",
+    "generate_microgrid",
     "import_extra",
     "load_microgrid",
     "read_network",

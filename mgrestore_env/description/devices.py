@@ -18,6 +18,11 @@ class Droop(Description):
     def __post_init__(self) -> None:
         self._positive("hz_per_kw", "pu_per_kvar")
 
+    @classmethod
+    def usual(cls, p_max_kw: float, q_max_kvar: float) -> "Droop":
+        """What `droop: true` stands for in a file: 2 Hz per `p_max_kw`, and 0.05 pu per `q_max_kvar`."""
+        return cls(2.0 / p_max_kw, 0.05 / q_max_kvar)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Source(Description):

@@ -8,6 +8,7 @@ from pathlib import Path
 from mgrestore_env.description.checks import suggestion
 from mgrestore_env.description.microgrid import Microgrid
 from mgrestore_env.errors import MicrogridError
+from mgrestore_env.readers.generated import GENERATED, GENERATED_SEEDS, generate_microgrid, seed_in
 from mgrestore_env.readers.microgrid_file import parse_microgrid
 from mgrestore_env.readers.networks import read_network
 from mgrestore_env.readers.overrides import Overrides
@@ -16,9 +17,11 @@ from mgrestore_env.readers.text.yaml_tree import MAX_YAML_MB
 
 __all__ = [
     "DAMAGED_MICROGRIDS",
+    "GENERATED_SEEDS",
     "MICROGRIDS",
     "SUITE_MICROGRIDS",
     "THREE_PHASE_MICROGRIDS",
+    "generate_microgrid",
     "load_microgrid",
     "read_network",
 ]
@@ -31,7 +34,7 @@ _BUNDLED = MICROGRIDS + DAMAGED_MICROGRIDS + SUITE_MICROGRIDS + THREE_PHASE_MICR
 
 
 def load_microgrid(microgrid: str | os.PathLike[str] | Microgrid, overrides: Overrides | None = None) -> Microgrid:
-    """A bundled microgrid by name, or one from a YAML file. Bad input raises `MicrogridError`.
+    """A microgrid by its bundled name, a name such as "generated:7", or its file. Bad input raises `MicrogridError`.
 
     `overrides` changes keys of the file, dotted or nested: `{"steps": 48, "turbines.fuel": 500}`. `turbines.fuel` is
     every turbine's and `turbines.0.fuel` the first one's. None restores a key's default.
@@ -49,8 +52,17 @@ def load_microgrid(microgrid: str | os.PathLike[str] | Microgrid, overrides: Ove
         raise MicrogridError(f"microgrid must be a name, a path or a Microgrid, not {microgrid!r:.60}.")
     if microgrid in _BUNDLED:
         return _bundled(microgrid) if overrides is None else _read(FEEDERS / f"{microgrid}.yaml", overrides)
+    if isinstance(microgrid, str) and (seed := seed_in(microgrid)) is not None:
+        if overrides is not None:
+            raise MicrogridError(
+                f"overrides change the keys of a microgrid file, and {microgrid} has none. "
+                f"To write one, run: mgrestore new network={microgrid}"
+            )
+        return generate_microgrid(seed)
     path = locate(name := os.fspath(microgrid))
     if not path.exists():
+        if name.startswith(GENERATED):
+            raise MicrogridError(f"{name} is no file. Name one generated microgrid by its seed, as in {GENERATED}:7.")
         hint = suggestion(name, _BUNDLED)
         guess = f" {hint}" if hint.endswith("?") else ""
         raise MicrogridError(f"{name} is neither a file nor one of {', '.join(_BUNDLED)}.{guess}")

@@ -30,7 +30,6 @@ _KEYS = (
     "switch_price"
 )
 _NETWORK_KEYS = ("island", "substation", "encoding")
-_DROOP_HZ, _DROOP_PU = 2.0, 0.05  # of `droop: true`, per p_max_kw and per q_max_kvar
 
 Device = TypeVar("Device", bound=Source)
 
@@ -146,4 +145,4 @@ def _droop(entry: Entry, source: Source) -> Droop | None:
     if not source.q_max_kvar:
         raise entry.error("a droop source holds the voltage, so it needs q_max_kvar above 0.")
     with entry.blamed():
-        return Droop(_DROOP_HZ / source.p_max_kw, _DROOP_PU / source.q_max_kvar)
+        return Droop.usual(source.p_max_kw, source.q_max_kvar)
