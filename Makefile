@@ -17,7 +17,7 @@ $(INSTALLED): .venv/installed-demo
 	touch $@
 
 .venv/installed-tests: $(INSTALLED)
-	$(PIP_INSTALL) -e ".[slurm,examples]"
+	$(PIP_INSTALL) -e ".[slurm,examples,multiagent,datasets]"
 	touch $@
 
 demo: .venv/installed-demo

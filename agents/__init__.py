@@ -7,9 +7,10 @@ from mgrestore_agents.benchmark.comparison import run_benchmark
 from mgrestore_agents.benchmark.evaluation import evaluate
 from mgrestore_agents.benchmark.scores import Result
 from mgrestore_agents.benchmark.standings import Benchmark
-from mgrestore_agents.protocol import Agent, AgentError
+from mgrestore_agents.protocol import Agent, AgentError, GraphAgent
 from mgrestore_agents.registry import AGENTS, make_agent
 from mgrestore_agents.suite import run_suite
+from mgrestore_agents.team import Team
 from mgrestore_env import __version__ as __version__
 
 __all__ = [
@@ -17,7 +18,9 @@ __all__ = [
     "Agent",
     "AgentError",
     "Benchmark",
+    "GraphAgent",
     "Result",
+    "Team",
     "evaluate",
     "make_agent",
     "run_benchmark",

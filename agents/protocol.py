@@ -1,6 +1,6 @@
 """What an agent is."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from mgrestore_env import Array
 
@@ -17,6 +17,20 @@ class Agent(Protocol):
 
     def act(self, obs: Array, /) -> Array:
         """The action for one observation."""
+
+
+class GraphAgent:
+    """The base of an agent that acts through `BlockGraph`, and so on any microgrid with switches.
+
+    Wherever it is scored, it gets the level `supply` and that wrapper without being asked.
+    """
+
+    def reset(self) -> None:
+        """Start an episode."""
+
+    def act(self, observation: Any, /) -> dict[str, Array]:
+        """The action for one observation. Both are dicts of arrays."""
+        raise NotImplementedError(f"{type(self).__name__} has no act(observation).")
 
 
 class AgentError(ValueError):

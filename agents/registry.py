@@ -15,11 +15,12 @@ from mgrestore_agents.trivial import AllOnesAgent, RandomAgent
 from mgrestore_env import ABILITIES, Codec
 
 OPTIMISERS = ("mpc", "mpc_reserve")
-SWITCHES_ONLY = tuple(name for name, able in ABILITIES.items() if not able.fixed_tree)
-LEARNERS = ("cpo", "bfl", "apg", "ppo_lagrangian", "constant")
+SWITCHES_ONLY = ("mpc_switching", "rules")  # of those that do not learn
+LEARNERS = ("cpo", "bfl", "apg", "ppo_lagrangian", "constant", "graph_ppo")
 _TRIVIAL: dict[str, Callable[..., Agent]] = {"random": RandomAgent, "all_ones": AllOnesAgent}
 AGENTS = (*OPTIMISERS, *SWITCHES_ONLY, *LEARNERS, *_TRIVIAL)
 SETPOINTS_ONLY = tuple(name for name in AGENTS if name in ABILITIES and not ABILITIES[name].levels)
+ONLY_LEVEL = dict.fromkeys(SETPOINTS_ONLY, "setpoints") | {"graph_ppo": "supply"}
 _FITTED = ("mpc_reserve", *SWITCHES_ONLY)  # to the training weather
 
 CheckpointPath = str | os.PathLike[str] | None
@@ -38,9 +39,9 @@ def make_agent(
     if not isinstance(codec, Codec):
         raise ValueError(f"make_agent needs a MicrogridRestoration-v0 environment, not {env!r:.80}.")
     codec.microgrid.require_fit(name)
-    if name in SETPOINTS_ONLY and codec.controls != "setpoints":
-        able = ", ".join(one for one in AGENTS if one not in SETPOINTS_ONLY)
-        raise ValueError(f"{name} acts only at controls=setpoints, not {codec.controls}. These act there: {able}.")
+    if (level := ONLY_LEVEL.get(name, codec.controls)) != codec.controls:
+        able = ", ".join(one for one in AGENTS if ONLY_LEVEL.get(one, codec.controls) == codec.controls)
+        raise ValueError(f"{name} acts only at controls={level}, not {codec.controls}. These act there: {able}.")
     make = _TRIVIAL.get(name) or import_module(f"mgrestore_agents.{name}").make
     if name in LEARNERS:
         return make_trained(name, make, codec, checkpoint, transfer, options)

@@ -2,9 +2,9 @@ defaults:
   - agent: _first_  # of those that agent= names, or else cpo
   - _self_
 
-microgrid: ieee36    # a bundled name, a microgrid file, or a named task's id
+microgrid: ieee36    # a bundled name, a microgrid file, or a named task's id; for many, a list or generated
 overrides: {}        # changes to the file's keys, such as +overrides.turbines.fuel=500
-controls: null       # supply, balance or setpoints; null is the named task's, or else setpoints
+controls: null       # supply, balance or setpoints; null is the named task's, or else the learner's usual one
 seed: 0              # the same seed gives the same run
 lookahead: 5         # steps of forecast in the observation
 split: null          # that is scored: validation or train; null is validation where there is one

@@ -3,6 +3,9 @@
 Importing this package registers the environment. `MicrogridEnv` is its manual.
 """
 
+from importlib import import_module
+from types import ModuleType
+
 from mgrestore_env import tasks
 from mgrestore_env.arrays import Array
 from mgrestore_env.description.abilities import ABILITIES
@@ -85,5 +88,13 @@ __all__ = [
 ]
 
 __version__ = "0.2.0"
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`mgrestore_env.wrappers` and `mgrestore_env.multi_agent` are imported when they are first used."""
+    if name not in ("wrappers", "multi_agent"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return import_module(f"{__name__}.{name}")
+
 
 tasks.register()

@@ -96,7 +96,7 @@ class DifferentiableEnv(MicrogridBase):
             raise ResetNeeded("No episode is running; call reset() first.")
         actions = torch.as_tensor(actions)
         checked_action(actions.detach().numpy(), (self.num_envs, *self.codec.action_space.shape))
-        spend(self.num_envs, self.split)
+        spend(self.num_envs, self.split, self.microgrid.name)
         weather, outlook = map(torch.from_numpy, self._simulator.pass_time())
         self._state, reward, constraints = differentiable_step(
             self._dynamics, self._state, actions.clamp(-1, 1), weather

@@ -186,7 +186,7 @@ class MicrogridEnv(MicrogridBase, gym.Env[Array, Array]):
         if not self._steps_left:
             raise gym.error.ResetNeeded("No episode is running; call reset() first.")
         action = checked_action(action, self._action_shape)
-        spend(1, self.split)
+        spend(1, self.split, self.microgrid.name)
         observation, constraints, verdict = self._simulator.step(action)
         self._steps_left -= 1
         (reward,), (cost,), (violated,), (blackout,) = verdict.tolist()

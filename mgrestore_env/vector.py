@@ -94,7 +94,7 @@ class MicrogridVectorEnv(MicrogridBase, VectorEnv[Array, Array, Array]):
         if not self._started.all() or (self.autoreset_mode == AutoresetMode.DISABLED and over.any()):
             raise gym.error.ResetNeeded("Some environments have no running episode; call reset() first.")
         actions = checked_action(actions, (self.num_envs, *self.codec.action_space.shape))
-        spend(self.num_envs - int(np.count_nonzero(over)), self.split)
+        spend(self.num_envs - int(np.count_nonzero(over)), self.split, self.microgrid.name)
         observation, constraints, verdict = self._simulator.step(actions)
         if self._counts:
             verdict[COST] = verdict[VIOLATED]
@@ -105,6 +105,7 @@ class MicrogridVectorEnv(MicrogridBase, VectorEnv[Array, Array, Array]):
         terminated, truncated = self._ended()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and (ended := terminated | truncated).any():
             final = self._final_info(observation, constraints, verdict, ended)
+            self.final_full_observation = self.full_observation()  # for wrappers, beside `info["final_obs"]`
             constraints[ended], verdict[:, ended] = 0.0, 0.0
             self._restart(ended, observation)
         return observation, reward, terminated, truncated, final | self._info(constraints, verdict, everyone)

@@ -19,6 +19,7 @@ _METHODS = {
     "apg": "analytic policy gradients",
     "ppo_lagrangian": "PPO with a Lagrange multiplier",
     "constant": "the best constant action found",
+    "graph_ppo": "one graph policy for any feeder with switches",
     "random": "uniform actions",
     "all_ones": "every action at +1",
 }
@@ -63,6 +64,8 @@ def _agents() -> list[list[str]]:
 
 
 def _shipped(agent: str, controls: str) -> str:
+    if (WEIGHTS / f"{agent}.safetensors").exists():
+        return "one for all with switches"
     level = "" if controls == "setpoints" else f"-{controls}"
     bundled = (*MICROGRIDS, *DAMAGED_MICROGRIDS)
     names = [name for name in bundled if (WEIGHTS / f"{agent}-{name}{level}.safetensors").exists()]

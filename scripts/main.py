@@ -18,6 +18,7 @@ COMMANDS = {
     "evaluate": "score one agent against the perfect-foresight bound",
     "benchmark": "compare agents, yours included, in one report",
     "train": "train an agent, or sweep its settings with -m",
+    "dataset": "log an agent's episodes as a Minari data set",
     "reproduce": "regenerate the paper's figures and table",
     "new": "write a microgrid file for your own feeder",
     "check": "validate, summarise and draw a microgrid",

@@ -3,6 +3,7 @@
     mgrestore suite algorithms=[mine.py:train] preset=quick
     mgrestore suite algorithms=[mine.py:train,ppo_lagrangian] out=paper
     mgrestore suite -m hydra/launcher=ray algorithms=[mine.py:train] out=paper
+    mgrestore suite algorithms=[mine.py:train,graph_ppo] track=any-feeder out=general
     mgrestore suite results=[paper,theirs/suite.json] out=both
 
 Each of `algorithms` is one of:
@@ -35,7 +36,7 @@ from mgrestore_agents.suite.running import Launcher
 from mgrestore_cli import quoting, settings
 from mgrestore_cli.launchers import launcher_settings
 
-_TRAINING_KEYS = ("settings", "tasks", "seeds", "steps", "split")
+_TRAINING_KEYS = ("settings", "tasks", "seeds", "steps", "split", "preset", "track")
 
 
 @dataclass
@@ -46,6 +47,7 @@ class Config:
     results: Any
     settings: dict[str, Any]
     preset: str
+    track: str
     tasks: Any
     seeds: Any
     steps: int | None
@@ -58,9 +60,9 @@ class Config:
     def __post_init__(self) -> None:
         if (self.algorithms is None) == (self.results is None):
             raise ValueError("Give either algorithms=[...] to train and score, or results=[...] to draw.")
-        given = [key for key in _TRAINING_KEYS if getattr(self, key) not in (None, {})]
-        if self.results is not None and (given or self.preset != "standard"):
-            raise ValueError(f"{(given or ['preset'])[0]}= goes with algorithms=; results= are drawn as they were run.")
+        given = [key for key in _TRAINING_KEYS if getattr(self, key) not in (None, {}, "standard")]
+        if self.results is not None and given:
+            raise ValueError(f"{given[0]}= goes with algorithms=; results= are drawn as they were run.")
 
 
 def run(config: Config, launcher: Launcher | None = None) -> int:
@@ -88,7 +90,7 @@ def _drawn(config: Config) -> Suite:
 
 def _trained(config: Config, launcher: Launcher | None) -> Suite:
     print(f"Working in {config.out}; after a kill, add out={shlex.quote(config.out)} to resume.", flush=True)
-    keys = {key: getattr(config, key) for key in (*_TRAINING_KEYS, "preset", "reference", "workers", "out")}
+    keys = {key: getattr(config, key) for key in (*_TRAINING_KEYS, "reference", "workers", "out")}
     return run_suite(config.algorithms, launcher=launcher, **keys)
 
 

@@ -1,4 +1,4 @@
-"""Train an agent: agent=cpo (the default), bfl, apg, ppo_lagrangian, constant, or a module of your own.
+"""Train an agent: agent=cpo (the default), bfl, apg, ppo_lagrangian, constant, graph_ppo, or a module of your own.
 
 Your module has a dataclass Config, train(microgrid, config, run) and make(codec, checkpoint).
 The folder `out` gets config.yaml, checkpoint.safetensors, tensorboard/, curves.csv and results.json.
@@ -17,19 +17,22 @@ from typing import Any
 
 from hydra.core.config_store import ConfigStore
 
+from mgrestore_agents.benchmark.lineup import is_list
 from mgrestore_agents.benchmark.scores import NO_BOUND
 from mgrestore_agents.benchmark.task import named_level
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE
 from mgrestore_agents.training import train
-from mgrestore_agents.training.learners import learner_name
+from mgrestore_agents.training.learners import default_level, learner_name
 from mgrestore_agents.training.reuse import remarks, reusable_results
 from mgrestore_agents.training.runner import check_numbers
 from mgrestore_agents.training.setup import Setup, prepare
 from mgrestore_cli import learner_keys, sweep_summary
 from mgrestore_cli.quoting import as_hydra
 from mgrestore_cli.sweep_rows import Job, Row
+from mgrestore_env import GENERATED_SEEDS
 
 _SHOWN = ("safe_score", "survival_score", "score", "cost")
+_HELD_OUT = f"generated:{GENERATED_SEEDS['test'][0]}"
 _FIRST_LEARNER = "_first_"  # as conf/train.yaml names it
 
 
@@ -38,7 +41,7 @@ class Config:
     """The keys of conf/train.yaml. `agent` holds the chosen learner's name and the fields of its own `Config`."""
 
     agent: Any
-    microgrid: str
+    microgrid: Any
     overrides: dict[str, Any]
     controls: str | None
     seed: int
@@ -50,6 +53,7 @@ class Config:
     out: str
 
     def __post_init__(self) -> None:
+        self.microgrid = list(map(str, self.microgrid)) if is_list(self.microgrid) else str(self.microgrid)
         # `train` checks these too, but a sweep should refuse a bad value before its first run starts.
         check_numbers(self)
         _setup(self)
@@ -123,12 +127,16 @@ def _row(job: Job) -> Row:
     results, config = job.results or {}, job.config
     shared = dict.fromkeys(("agent", "microgrid", "controls"), "")
     if config:
-        shared = {"agent": config.agent[learner_keys.NAME_KEY], "microgrid": config.microgrid}
-        shared["controls"] = named_level(config.microgrid, config.controls) or "setpoints"
+        shared = {"agent": config.agent[learner_keys.NAME_KEY], "microgrid": _typed(config.microgrid)}
+        shared["controls"] = named_level(config.microgrid, config.controls) or default_level(shared["agent"])
     labels = job.choices | {key: value for key, value in shared.items() if key not in job.choices}
     figures = {name: results.get(name) for name in sweep_summary.SCORES}
     figures["seconds"] = results.get("training", {}).get("seconds")
     return Row(job.out.name, labels | {"split": results.get("split", "")}, figures, bool(job.error))
+
+
+def _typed(microgrid: Any) -> str:
+    return as_hydra(microgrid) if is_list(microgrid) else microgrid
 
 
 def _setup(config: Config) -> Setup:
@@ -137,7 +145,9 @@ def _setup(config: Config) -> Setup:
 
 
 def _evaluate_command(agent: str, config: Config) -> str:
-    words = [f"agent={agent}", f"microgrid={config.microgrid}"]
+    pool = _setup(config).pool
+    scored = config.microgrid if pool is None else config.microgrid[0] if is_list(config.microgrid) else _HELD_OUT
+    words = [f"agent={agent}", f"microgrid={scored}"]
     words += [f"+overrides.{key}={as_hydra(value)}" for key, value in config.overrides.items()]
     if config.controls:
         words.append(f"controls={config.controls}")

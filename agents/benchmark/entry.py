@@ -12,7 +12,8 @@ from typing import Any, Literal
 from mgrestore_agents.benchmark.sb3.files import NO_NORMALISER, load_model
 from mgrestore_agents.checkpoints import Checkpoint
 from mgrestore_agents.checkpoints.origin import origin_of
-from mgrestore_agents.registry import AGENTS, SETPOINTS_ONLY, check_name, make_agent, make_trained
+from mgrestore_agents.protocol import GraphAgent
+from mgrestore_agents.registry import AGENTS, ONLY_LEVEL, check_name, make_agent, make_trained
 from mgrestore_agents.user_code.loading import import_user_module, import_user_object, module_name
 from mgrestore_env import CONTROLS, Codec
 
@@ -64,9 +65,11 @@ class Entry:
 
     def level(self, asked: str | None = None) -> str | None:
         """The one in its name or the only one at which it can act; or else `asked`; or else its weights'."""
-        is_fixed = self.kind == "built-in" and (self.stored.agent if self.stored else self.source) in SETPOINTS_ONLY
+        only = "supply" if isinstance(self.source, GraphAgent) else None
+        if self.kind == "built-in":
+            only = ONLY_LEVEL.get(self.stored.agent if self.stored else self.source)
         made_for = origin_of(self.source) if self.kind == "instance" else self.stored
-        return self.controls or ("setpoints" if is_fixed else asked) or (made_for.controls if made_for else None)
+        return self.controls or only or asked or (made_for.controls if made_for else None)
 
     def suffixed(self, name: str) -> str:
         """`name` with this entry's level and shield, as they are typed."""

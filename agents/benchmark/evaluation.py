@@ -1,7 +1,8 @@
 """Scoring one agent."""
 
+import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -63,6 +64,19 @@ def single_row(agent: Any) -> Row:
         raise ValueError(f"{agent!r:.200} is {len(others) + 1} agents. Compare them in a benchmark, or name one.")
     is_named = len(row) > 1 or is_list(agent) or isinstance(agent, Mapping)
     return row if is_named else changed(row, label=row[0].suffixed(row[0].name))
+
+
+def figures_over(results: Sequence[Result], names: Iterable[str]) -> dict[str, Any]:
+    """One agent's figures on several microgrids, as if all the episodes were of one."""
+    if len(results) == 1:
+        return {name: getattr(results[0], name) for name in names}
+
+    def mean(name: str) -> float:
+        weights = [len(one.task.seeds) * (one.bound if name.endswith("score") else 1) for one in results]
+        values = [weight * getattr(one, name) for weight, one in zip(weights, results, strict=True) if weight]
+        return sum(values) / sum(weights) if values else math.nan
+
+    return {name: None if name == "keeps_limit" else mean(name) for name in names}
 
 
 def evaluate_row(row: Row, task: Task, workers: int | None, progress: bool) -> Result:

@@ -106,7 +106,10 @@ def weather_doubts(origin: Origin | None, share: float | None, task: Task) -> It
 
 def transfer_note(origin: Origin | None, task: Task) -> Iterator[str]:
     """A sentence if the agent learned on another microgrid."""
-    if origin and origin.learned and origin.identity != task.microgrid.identity:
+    stored = origin.checkpoint if origin else None
+    if stored and stored.any_microgrid and stored.weather is None:
+        yield f"It was trained on these microgrids: {stored.microgrid}."
+    elif origin and origin.learned and origin.identity != task.microgrid.identity:
         yield f"It was trained on another microgrid: {origin.microgrid}, with identity {origin.identity}."
 
 

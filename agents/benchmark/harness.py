@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -11,7 +12,7 @@ from mgrestore_agents.benchmark.entry import Entry
 from mgrestore_agents.benchmark.task import Task
 from mgrestore_agents.user_code.loading import working_in
 from mgrestore_agents.weather.rows import split_rows
-from mgrestore_env import ENV_ID, Array, Microgrid, MicrogridEnv
+from mgrestore_env import ENV_ID, Array, Microgrid, MicrogridEnv, Weather
 from mgrestore_env.wrappers import ObservationNoise, Shield
 
 Wrap = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
@@ -99,8 +100,12 @@ class Harness:
 
 def training_only(microgrid: Microgrid) -> Microgrid:
     """With the whole record in hand, an agent could find its episode by the forecast and read what comes next."""
-    weather, trained = microgrid.weather, split_rows(microgrid, "train")[:, None]
+    return replace(microgrid, weather=_censored(microgrid.weather, split_rows(microgrid, "train").tobytes()))
+
+
+@lru_cache(maxsize=20)  # generated microgrids share a few weathers
+def _censored(weather: Weather, kept_rows: bytes) -> Weather:
+    trained = np.frombuffer(kept_rows, bool)[:, None]
     forecast, actual, demand = (series * trained for series in (weather.forecast, weather.actual, weather.demand))
     held_out: dict[str, Any] = {"validation_starts": np.empty(0), "test_starts": np.empty(0)}
-    censored = replace(weather, forecast=forecast, actual=actual, demand=demand, **held_out)
-    return replace(microgrid, weather=censored)
+    return replace(weather, forecast=forecast, actual=actual, demand=demand, **held_out)

@@ -16,13 +16,14 @@ from gymnasium import Env, Space
 from mgrestore_agents.benchmark.adapter import Adapter
 from mgrestore_agents.benchmark.fit import advice, check_fit, doubts
 from mgrestore_agents.benchmark.harness import Harness, Recorder
-from mgrestore_agents.benchmark.sb3.models import ModelAgent
+from mgrestore_agents.benchmark.sb3.models import ModelAgent, gym_layers
 from mgrestore_agents.benchmark.task import Task
 from mgrestore_agents.benchmark.trace import Trace, trace_of
 from mgrestore_agents.benchmark.training_record import Training, training_of
 from mgrestore_agents.checkpoints.origin import Origin, origin_of
-from mgrestore_agents.protocol import AgentError
+from mgrestore_agents.protocol import AgentError, GraphAgent
 from mgrestore_env import TOLERANCE, Array
+from mgrestore_env.wrappers import BlockGraph
 
 # A wrapper may take several of the agent's decisions for one step, but not without end.
 _MOST_DECISIONS_PER_STEP = 1000
@@ -73,6 +74,8 @@ def play(
     try:
         with seeded(0, ()):
             env, recorder = harness.scored_env()
+        if isinstance(agent, GraphAgent) and not any(isinstance(layer, BlockGraph) for layer in gym_layers(env)):
+            env = BlockGraph(env)
     except Exception as error:
         raise AgentError(f"Its wrappers could not be made: {describe_error(error)}") from error
     check_fit(adapter.agent, env, harness.task)

@@ -111,14 +111,14 @@ def _play_block(harness: Harness, seeds: range, traced: range) -> Played | Agent
     """A failure is returned, so that the one reported is the first in order and not the first in time."""
     with working_in(harness.entry.folder):
         try:
-            agent, spaces = _make(harness)
+            agent, spaces = make_player(harness)
             with threadpool_limits(1):
                 return play(agent, harness, seeds, traced, spaces)
         except AgentError as error:
             return error
 
 
-def _make(harness: Harness) -> tuple[Any, list[Space[Any]]]:
+def make_player(harness: Harness) -> tuple[Any, list[Space[Any]]]:
     """The agent, and the spaces from which it may sample."""
     try:
         env = harness.practice_env() if harness.entry.kind == "factory" else None

@@ -24,6 +24,7 @@ _OPTIONAL = {
     "steps": int,
     "source": str,
     "overrides": dict,
+    "any_microgrid": bool,
 }
 
 
@@ -49,6 +50,7 @@ class Checkpoint:
     steps: int | None = None  # of the environment, in training
     source: str | None = None  # the microgrid as a bundled name, a named task's id or its file's absolute path
     overrides: dict[str, Any] | None = None  # of that microgrid's keys
+    any_microgrid: bool | None = None  # true if the weights do not depend on the microgrid's size
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -20,7 +20,8 @@ def load_checkpoint(
 ) -> Checkpoint:
     """The checkpoint at `path`, or else the shipped one, once it is known to fit this agent and environment.
 
-    With `transfer`, it may have been trained on another microgrid that has the same spaces.
+    With `transfer`, it may have been trained on another microgrid that has the same spaces. One that is marked
+    `any_microgrid` needs neither.
     """
     if path is None:
         checkpoint, source = _shipped(agent, codec, transfer), f"The shipped {agent} checkpoint"
@@ -37,7 +38,8 @@ def load_checkpoint(
         raise ValueError(f"{source} was trained with controls={checkpoint.controls}, not {codec.controls}.")
     if checkpoint.lookahead != codec.lookahead:
         raise ValueError(f"{source} was trained with lookahead={checkpoint.lookahead}, not {codec.lookahead}.")
-    _check_microgrid(checkpoint, codec, source, transfer)
+    if not checkpoint.any_microgrid:
+        _check_microgrid(checkpoint, codec, source, transfer)
     if any(np.isnan(array).any() for array in checkpoint.arrays.values()):
         raise ValueError(f"{source} holds NaN; its training diverged.")
     return checkpoint
@@ -50,6 +52,8 @@ def _check_microgrid(checkpoint: Checkpoint, codec: Codec, source: str, transfer
             raise ValueError(f"{source} does not fit this {microgrid.name}: {misfit}. Train it again.")
     elif misfit or not transfer:
         advice = f"Its weights cannot act there: {misfit}" if misfit else f"Its weights fit the spaces: {_TRANSFER}"
+        if misfit and checkpoint.agent not in EPISODES_PLAYED:
+            advice += ". If they do not depend on the size, train with ANY_MICROGRID = True in the learner's module"
         raise ValueError(
             f"{source} was trained on {checkpoint.microgrid} (identity {checkpoint.identity}), whose network, sources "
             f"or limits differ from those of this {microgrid.name} (identity {microgrid.identity}). {advice}."
@@ -69,6 +73,8 @@ def _misfit(checkpoint: Checkpoint, codec: Codec) -> str:
 
 def _shipped(agent: str, codec: Codec, transfer: bool) -> Checkpoint:
     """Found by identity, so that a renamed copy of a bundled microgrid has weights and an edited one has none."""
+    if (for_all := WEIGHTS / f"{agent}.safetensors").exists():
+        return Checkpoint.load(for_all)
     microgrid, controls = codec.microgrid, codec.controls
     level = "" if controls == "setpoints" else f"-{controls}"
     paths = {name: path for name in BUNDLED if (path := WEIGHTS / f"{agent}-{name}{level}.safetensors").exists()}

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -50,8 +51,10 @@ def trained_task(
 
 def _source(path: str, stored: Checkpoint) -> str:
     name = stored.source or stored.microgrid
-    if name in BUNDLED or name in TASKS:
+    if name in BUNDLED or name in TASKS or re.fullmatch(r"generated:\d+", name):
         return name
+    if stored.source is None and stored.any_microgrid:
+        raise ValueError(f"{path} was trained on {name}, and fits any microgrid. Name one with microgrid=.")
     if stored.source is None:
         raise ValueError(f"{path} was trained on {name}, and does not record its file. Name that with microgrid=.")
     if not (name.startswith("bundled:") or os.path.isfile(name)):

@@ -19,6 +19,7 @@ class ClippedMeanAgent(NetworkAgent):
 
     def __init__(self, codec: Codec, arrays: Mapping[str, Array]) -> None:
         super().__init__(codec, arrays, "silu")
+        self.arrays = arrays
         self._std = np.exp(arrays["log_std"].astype(np.float64))
 
     def act(self, observation: ArrayLike) -> Array:

@@ -19,6 +19,7 @@ from mgrestore_agents.checkpoints.task import DEFAULT_LOOKAHEAD
 from mgrestore_agents.files.settings import as_json
 from mgrestore_agents.registry import AGENTS, LEARNERS, SETPOINTS_ONLY, make_agent
 from mgrestore_agents.suite.learners import setup_of, trained
+from mgrestore_agents.suite.protocol import ANY_FEEDER, HELD_OUT, level_of
 from mgrestore_agents.suite.references import MODEL_BASED, REFERENCES
 from mgrestore_agents.suite.trial import Trial
 from mgrestore_agents.training.configs import recorded
@@ -50,7 +51,7 @@ class Algorithm:
 
     def recorded_settings(self, task: str, steps: int) -> dict[str, Any]:
         """All its settings on a task, as a file holds them. Raises a ValueError if it cannot run with them there."""
-        settings = self.settings_at(TASKS[task].controls)
+        settings = self.settings_at(level_of(task))
         try:
             if self.kind == "learner":
                 return recorded(setup_of(self.source, task, settings, steps).config)
@@ -83,6 +84,10 @@ class Algorithm:
             return trained(setup_of(self.source, trial.task, settings, trial.steps), trial, folder, before_saving)
         if self.kind == "function":
             return self._function()(trial, **settings)
+        if trial.task == HELD_OUT:  # by its name it is made anew for each feeder
+            if settings:
+                raise ValueError(f"On the track {ANY_FEEDER}, {self.name} takes no settings.")
+            return "mpc_switching" if self.source == MODEL_BASED else self.source
         microgrid, name = load_microgrid(TASKS[trial.task].microgrid), self.source
         if name == MODEL_BASED:
             name = "mpc_switching" if microgrid.has_switches else "mpc_reserve"

@@ -12,11 +12,11 @@ from matplotlib.lines import Line2D
 from mgrestore_agents.benchmark.plots.common import AGENT_COLOURS, ALARM, INK
 from mgrestore_agents.benchmark.standings import printable
 from mgrestore_agents.benchmark.statistics import Estimate, interquartile_mean
-from mgrestore_agents.suite.protocol import short_name
+from mgrestore_agents.suite.protocol import cost_limit_of, short_name
 from mgrestore_agents.suite.records import SHIFTS, Outcome
 from mgrestore_agents.suite.results import Suite
 from mgrestore_agents.suite.statistics import performance_profile
-from mgrestore_env import TASKS, Array
+from mgrestore_env import Array
 
 Colours = Mapping[str, str]
 
@@ -46,15 +46,15 @@ def intervals(suite: Suite, colours: Colours) -> Figure:
 
 def curves(suite: Suite, colours: Colours) -> Figure:
     """Per task, the interquartile mean over seeds of the score and of the cost, within the seeds' range."""
-    figure = _figure(suite, 5.6)
-    panels = figure.subplots(2, len(suite.tasks), sharex=True, sharey="row", squeeze=False, height_ratios=(3, 2))
-    for task, (scores, costs) in zip(suite.tasks, panels.T, strict=True):
+    figure, tasks = _figure(suite, 5.6), next(iter(suite.compared.values())).protocol.trained_tasks
+    panels = figure.subplots(2, len(tasks), sharex=True, sharey="row", squeeze=False, height_ratios=(3, 2))
+    for task, (scores, costs) in zip(tasks, panels.T, strict=True):
         for name, record in suite.compared.items():
             if not any(outcome.error for outcome in record.of_task(task)):
                 _curve(scores, record.of_task(task), 1, colours[name])
                 _curve(costs, record.of_task(task), 2, colours[name])
         scores.set_title(short_name(task), fontsize=11)
-        costs.axhline(TASKS[task].cost_limit, color=ALARM, ls=":", lw=1)
+        costs.axhline(cost_limit_of(task), color=ALARM, ls=":", lw=1)
         costs.set_yscale("symlog", linthresh=0.1)
         costs.set_xlabel("million steps")
     lowest = min(0, *(axes.dataLim.y0 for axes in panels[0]))

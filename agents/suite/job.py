@@ -17,7 +17,7 @@ from mgrestore_agents.files.out_folder import locked
 from mgrestore_agents.files.stored import read_stored
 from mgrestore_agents.suite.algorithms import Algorithm
 from mgrestore_agents.suite.protocol import Protocol, short_name
-from mgrestore_agents.suite.records import PLAIN_FIGURES, SHIFTS, Outcome
+from mgrestore_agents.suite.records import SHIFTS, Outcome
 from mgrestore_agents.suite.scoring import knows_model, scored
 from mgrestore_agents.suite.trial import Trial
 from mgrestore_agents.user_code.fingerprint import Fingerprint, is_recorded
@@ -64,10 +64,15 @@ class Job:
         return outcome.error is None
 
     def outcome(self) -> Outcome:
-        """What the folder holds."""
+        """That on the task that it trains on."""
+        return self.outcomes()[0]
+
+    def outcomes(self) -> list[Outcome]:
+        """What the folder holds: one for each task that it is scored on."""
         if not (self.folder / OUTCOME_FILE).exists():
-            return Outcome(self.task, self.seed, error="It ended without a result.")
-        return Outcome(**read_stored(self.folder / OUTCOME_FILE, "a job's outcome", FORMAT, outcome=dict)["outcome"])
+            return self._failed("It ended without a result.")
+        stored = read_stored(self.folder / OUTCOME_FILE, "a job's outcome", FORMAT, outcome=dict)
+        return [Outcome(**one) for one in (stored["outcome"], *stored.get("further", ()))]
 
     def clear(self) -> None:
         """Drop an earlier outcome, so that it cannot pass for this sitting's. A learner's saved state stays."""
@@ -77,7 +82,7 @@ class Job:
 
     def fail(self, cause: str) -> None:
         """Record that it has no scores."""
-        self._write(Outcome(self.task, self.seed, error=cause[:2000]))
+        self._write(self._failed(cause[:2000]))
 
     def __call__(self) -> None:
         with locked(self.folder), working_in(self.algorithm.folder), threadpool_limits(1):
@@ -89,7 +94,14 @@ class Job:
             self._fingerprint().record(self.folder, [OUTCOME_FILE])
             shutil.rmtree(self.folder / "state", ignore_errors=True)
 
-    def _run(self) -> Outcome:
+    @property
+    def _scored_tasks(self) -> tuple[str, ...]:
+        return self.protocol.tasks if self.protocol.is_any_feeder else (self.task,)
+
+    def _failed(self, cause: str) -> list[Outcome]:
+        return [Outcome(task, self.seed, error=cause) for task in self._scored_tasks]
+
+    def _run(self) -> list[Outcome]:
         trial = Trial(self.task, self.seed or 0, self.protocol)
         with seeded(trial.seed, ()), trial.training():
             policy = self.algorithm.policy(trial, self.folder, partial(self._fingerprint().record, self.folder))
@@ -97,24 +109,27 @@ class Job:
         if policy is None:
             raise ValueError("The function returned nothing. It must return the trained policy.")
         trial.add_point(policy)
-        play = partial(scored, policy, self.task, self.protocol.split, self.protocol.episodes)
-        result = play()
-        scores = {name: getattr(result, name) for name in PLAIN_FIGURES}
+        return [self._scored_on(task, policy, trial, cpu_seconds) for task in self._scored_tasks]
+
+    def _scored_on(self, task: str, policy: Any, trial: Trial, cpu_seconds: float) -> Outcome:
+        play = partial(scored, policy, task, self.protocol.split, self.protocol.episodes)
+        figures, caveats = play()
         return Outcome(
-            task=self.task,
+            task=task,
             seed=self.seed,
-            scores=scores | {shift: play(shift).safe_score for shift in SHIFTS},
+            scores=figures | {shift: play(shift).figures["safe_score"] for shift in SHIFTS},
             curve=trial.curve,
             steps=trial.steps_used,
             declared_steps=trial.declared_steps,
             knows_model=knows_model(policy, trial.controls),
             cpu_seconds=round(cpu_seconds, 1),
             settings=self.settings,
-            caveats=list(result.caveats),
+            caveats=caveats,
         )
 
-    def _write(self, outcome: Outcome) -> None:
-        content = json.dumps({"format": FORMAT, "outcome": asdict(outcome)}, allow_nan=False)
+    def _write(self, outcomes: list[Outcome]) -> None:
+        first, *further = map(asdict, outcomes)
+        content = json.dumps({"format": FORMAT, "outcome": first, "further": further}, allow_nan=False)
         write_atomically(self.folder / OUTCOME_FILE, content + "\n")
 
     def _fingerprint(self) -> Fingerprint:

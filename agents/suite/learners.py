@@ -5,11 +5,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from mgrestore_agents.benchmark.pools import GENERATED, Pool
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE
 from mgrestore_agents.checkpoints.task import DEFAULT_LOOKAHEAD
+from mgrestore_agents.suite.protocol import HELD_OUT, level_of
 from mgrestore_agents.suite.trial import Trial
 from mgrestore_agents.training.folder import CURVES_FILE
-from mgrestore_agents.training.learners import learner
+from mgrestore_agents.training.learners import fits_any_microgrid, learner
 from mgrestore_agents.training.run import Run
 from mgrestore_agents.training.runner import call_learner, repeatable
 from mgrestore_agents.training.setup import Setup, prepare
@@ -23,7 +25,7 @@ def setup_of(name: str, task: str, settings: Mapping[str, Any], steps: int) -> S
     if unknown := [key for key in settings if key not in names]:
         raise ValueError(f"{name} has no setting {unknown[0]!r:.80}. Its settings are {', '.join(names)}.")
     config = kind(**({"steps": steps} if "steps" in names else {}) | dict(settings))
-    return prepare(name, config, task, None, None, DEFAULT_LOOKAHEAD)
+    return prepare(name, config, GENERATED if task == HELD_OUT else task, None, level_of(task), DEFAULT_LOOKAHEAD)
 
 
 def trained(setup: Setup, trial: Trial, folder: Path, before_saving: Callable[[], None]) -> Any:
@@ -44,6 +46,9 @@ class _TrialRun(Run):
     def __init__(self, setup: Setup, trial: Trial, folder: Path, before_saving: Callable[[], None]) -> None:
         codec = Codec(trial.microgrid, DEFAULT_LOOKAHEAD, trial.controls)
         how: dict[str, Any] = {"progress": False, "workers": 1, "source": trial.task, "before_saving": before_saving}
+        how["any_microgrid"] = fits_any_microgrid(setup.module)
+        if isinstance(trial.microgrids, Pool):
+            how |= {"pool": trial.microgrids, "source": None}
         super().__init__(folder, setup.name, codec, setup.config, trial.seed, **how)
         self._trial = trial
 

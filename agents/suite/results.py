@@ -12,9 +12,9 @@ from mgrestore_agents.benchmark.standings import aligned, printable
 from mgrestore_agents.benchmark.statistics import Estimate, printed
 from mgrestore_agents.benchmark.tables import Table
 from mgrestore_agents.suite import statistics
-from mgrestore_agents.suite.protocol import FORECAST_ERROR, NOISE, short_name
+from mgrestore_agents.suite.protocol import FORECAST_ERROR, NOISE, cost_limit_of, short_name
 from mgrestore_agents.suite.records import SHIFTS, Record
-from mgrestore_env import TASKS, Array
+from mgrestore_env import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,14 +144,14 @@ def joined(named: Iterable[tuple[str, Record]]) -> Suite:
     """Records of one name, recipe and budget become one. Any other that repeats a name gets a number."""
     records: dict[tuple[object, ...], Record] = {}
     for name, record in named:
-        key = name, record.recipe, replace(record.protocol, tasks=(), seeds=())
+        key = name, record.recipe, record.protocol.is_any_feeder, replace(record.protocol, tasks=(), seeds=())
         records[key] = _union(records[key], record) if key in records else record
     return Suite(dict(zip(distinct([str(name) for name, *_ in records]), records.values(), strict=True)))
 
 
 def keeps_limit(task: str, costs: Array) -> bool:
     """Whether the interquartile mean of the seeds' costs is within the task's limit."""
-    return round(statistics.iqm(costs), 9) <= TASKS[task].cost_limit
+    return round(statistics.iqm(costs), 9) <= cost_limit_of(task)
 
 
 def over_seeds(values: Array) -> str:

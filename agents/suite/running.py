@@ -29,6 +29,7 @@ def run_suite(
     *,
     out: str | os.PathLike[str],
     preset: str = "standard",
+    track: str = "standard",
     tasks: Sequence[str] | str | None = None,
     seeds: Sequence[int] | int | None = None,
     steps: int | None = None,
@@ -49,11 +50,14 @@ def run_suite(
     trial run on validation weather. `tasks`, `seeds` (a count or a list), `steps` and `split` replace the preset's;
     tune with `split="validation"`. Every table and figure states what departs from the protocol.
 
+    On the `track` "any-feeder", each seed trains one policy on generated feeders. It is scored on 100 episodes of
+    held-out ones, and of each of the three bundled damaged microgrids.
+
     Jobs run in `workers` processes, by default one per core, or through `launcher`, which calls each job that it gets
     and yields it. The same call resumes after a kill, and runs the failed jobs again. With `reference`, the results
     that ship with the package are drawn beside yours.
     """
-    protocol = protocol_of(preset, tasks, seeds, steps, split)
+    protocol = protocol_of(preset, tasks, seeds, steps, split, track)
     entered = algorithms_of(algorithms, settings)
     check_workers(workers)
     with claimed(out, SUITE_FILES, overwrite=Path(out, JOBS_FOLDER).expanduser().is_dir()) as folder:
@@ -67,7 +71,9 @@ def run_suite(
         if waiting:
             ended = launcher(waiting) if launcher else run_jobs(waiting, workers or joblib.cpu_count())
             _follow(ended, len(waiting), progress)
-        outcomes = {name: tuple(job.outcome() for job in jobs if job.algorithm.name == name) for name in recipes}
+        outcomes = {
+            name: tuple(one for job in jobs if job.algorithm.name == name for one in job.outcomes()) for name in recipes
+        }
         suite = Suite({name: Record(recipes[name], protocol, outcomes[name], __version__) for name in recipes})
         write_outputs(suite, folder, reference)
     return suite
@@ -75,10 +81,10 @@ def run_suite(
 
 def _jobs(algorithm: Algorithm, protocol: Protocol, out: Path) -> Iterator[Job]:
     """A wrong setting is refused here, before any job has run."""
-    settings = {task: algorithm.recorded_settings(task, protocol.steps) for task in protocol.tasks}
+    settings = {task: algorithm.recorded_settings(task, protocol.steps) for task in protocol.trained_tasks}
     seeds: Sequence[int | None] = [None] if algorithm.kind == "untrained" else protocol.seeds
     for seed in seeds:
-        for task in protocol.tasks:
+        for task in protocol.trained_tasks:
             yield Job(algorithm, task, seed, protocol, settings[task], out)
 
 

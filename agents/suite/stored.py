@@ -13,7 +13,7 @@ import numpy as np
 
 from mgrestore_agents.files.atomic import write_atomically
 from mgrestore_agents.files.stored import read_stored
-from mgrestore_agents.suite.protocol import protocol_of
+from mgrestore_agents.suite.protocol import ANY_FEEDER, HELD_OUT, protocol_of
 from mgrestore_agents.suite.records import PLAIN_FIGURES, SHIFTS, Outcome, Record
 from mgrestore_agents.suite.results import Suite, joined
 
@@ -56,7 +56,8 @@ def _records(path: Path) -> Iterator[tuple[str, Record]]:
 def _record(recipe: str, protocol: dict[str, Any], outcomes: list[dict[str, Any]], mgrestore: str) -> Record:
     if blank := [key for key, value in protocol.items() if value is None]:  # it would pass for the standard's value
         raise KeyError(blank[0])
-    checked = protocol_of("standard", protocol["tasks"], protocol["seeds"], protocol["steps"], protocol["split"])
+    tasks, track = (None, ANY_FEEDER) if HELD_OUT in protocol["tasks"] else (protocol["tasks"], "standard")
+    checked = protocol_of("standard", tasks, protocol["seeds"], protocol["steps"], protocol["split"], track)
     rules = replace(checked, episodes=int(protocol["episodes"]), curve_episodes=int(protocol["curve_episodes"]))
     return Record(str(recipe), rules, tuple(_checked(Outcome(**one)) for one in outcomes), str(mgrestore))
 

@@ -1,6 +1,6 @@
 """One task and seed, as an algorithm sees it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
@@ -8,10 +8,11 @@ import gymnasium as gym
 import numpy as np
 
 from mgrestore_agents.benchmark.harness import training_only
-from mgrestore_agents.suite.protocol import CURVE_POINTS, Protocol
+from mgrestore_agents.benchmark.pools import GENERATED, Pool, is_for_training
+from mgrestore_agents.suite.protocol import CURVE_POINTS, HELD_OUT, Protocol, cost_limit_of, level_of
 from mgrestore_agents.suite.scoring import scored
 from mgrestore_agents.training.stopwatch import Stopwatch
-from mgrestore_env import TASKS, StepBudget, load_microgrid, whole_number
+from mgrestore_env import ENV_ID, GENERATED_SEEDS, TASKS, Microgrid, StepBudget, load_microgrid, whole_number
 
 
 class Trial:
@@ -25,18 +26,21 @@ class Trial:
     | `steps`      | the budget in environment steps; a step past it raises a ValueError             |
     | `cost_limit` | the violating steps per episode that the task allows                            |
     | `microgrid`  | the task's microgrid, with its training weather alone                           |
+    | `microgrids` | all that it may train on: that one, or on the track "any-feeder" 10⁹ generated  |
     """
 
     def __init__(self, task: str, seed: int, protocol: Protocol) -> None:
-        named = TASKS[task]
-        self.task, self.controls, self.cost_limit = task, named.controls, named.cost_limit
+        self.task, self.controls, self.cost_limit = task, level_of(task), cost_limit_of(task)
         self.seed, self.steps = seed, protocol.steps
-        self.microgrid = training_only(load_microgrid(named.microgrid))
+        self.microgrids: Sequence[Microgrid] = Pool(GENERATED, GENERATED_SEEDS["train"], training_only)
+        if task != HELD_OUT:
+            self.microgrids = (training_only(load_microgrid(TASKS[task].microgrid)),)
+        self.microgrid = self.microgrids[0]
         self.declared_steps = 0
         self.curve: list[list[float]] = []
         self.stopwatch = Stopwatch()
         self._curve_episodes = protocol.curve_episodes
-        self._budget = StepBudget(protocol.steps)
+        self._budget = StepBudget(protocol.steps, is_for_training if task == HELD_OUT else None)
         self._seeds = np.random.default_rng(seed)
 
     @property
@@ -45,8 +49,8 @@ class Trial:
         return self._budget.used
 
     def make(self, cost: str = "count", options: Mapping[str, Any] | None = None) -> gym.Env[Any, Any]:
-        """An environment on the training split, seeded from `seed`."""
-        env = gym.make(self.task, microgrid=self.microgrid, cost=cost, options=options)
+        """An environment on the training split, seeded from `seed`. Each call draws one of `microgrids`."""
+        env = gym.make(**self._drawn(), cost=cost, options=options)
         env.reset(seed=int(self._seeds.integers(2**62)))
         return env
 
@@ -59,7 +63,7 @@ class Trial:
     ) -> Any:
         """The same as a native vector environment, which is many times quicker."""
         settings: dict[str, Any] = {"cost": cost, "options": options, "autoreset_mode": autoreset_mode}
-        envs: Any = gym.make_vec(self.task, num_envs, microgrid=self.microgrid, threads=1, **settings)
+        envs: Any = gym.make_vec(**self._drawn(), num_envs=num_envs, threads=1, **settings)
         envs.reset(seed=int(self._seeds.integers(2**62)))
         return envs
 
@@ -84,9 +88,9 @@ class Trial:
     def add_point(self, policy: Any) -> None:
         """Play for the curve now. The point replaces any other at these steps."""
         with self._budget.paused(), self.stopwatch.paused():
-            result = scored(policy, self.task, "validation", self._curve_episodes)
+            figures, _ = scored(policy, self.task, "validation", self._curve_episodes)
         earlier = [point for point in self.curve if point[0] < self._progress]
-        self.curve = [*earlier, [self._progress, round(result.safe_score, 5), round(result.task_cost, 5)]]
+        self.curve = [*earlier, [self._progress, round(figures["safe_score"], 5), round(figures["task_cost"], 5)]]
 
     @contextmanager
     def training(self) -> Iterator[None]:
@@ -105,6 +109,12 @@ class Trial:
 
     def __reduce__(self) -> NoReturn:
         raise ValueError("A trial cannot go to another process, whose steps would not be counted. Use trial.make_vec.")
+
+    def _drawn(self) -> dict[str, Any]:
+        if self.task != HELD_OUT:
+            return {"id": self.task, "microgrid": self.microgrid}
+        microgrid = self.microgrids[int(self._seeds.integers(len(self.microgrids)))]
+        return {"id": ENV_ID, "microgrid": microgrid, "controls": self.controls}
 
     @property
     def _progress(self) -> int:

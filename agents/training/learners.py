@@ -9,7 +9,7 @@ from importlib import import_module
 from types import ModuleType
 
 from mgrestore_agents.benchmark.rollout import describe_error
-from mgrestore_agents.registry import AGENTS, LEARNERS, SETPOINTS_ONLY
+from mgrestore_agents.registry import AGENTS, LEARNERS, ONLY_LEVEL
 from mgrestore_agents.user_code.loading import import_user_module, working_in
 from mgrestore_env import CONTROLS
 
@@ -58,9 +58,19 @@ def importable(name: str) -> AbstractContextManager[None]:
 def levels_of(name: str) -> tuple[str, ...]:
     """The levels at which an agent can act. A user's learner can at all, unless it has its own `CONTROLS`."""
     if name in AGENTS:
-        return ("setpoints",) if name in SETPOINTS_ONLY else CONTROLS
+        return (ONLY_LEVEL[name],) if name in ONLY_LEVEL else CONTROLS
     levels = getattr(learner(name), "CONTROLS", CONTROLS)
     return (levels,) if isinstance(levels, str) else tuple(levels)
+
+
+def default_level(name: str) -> str:
+    """Where a learner trains if no level is asked for. `BlockGraph`, through which one fits any, is at `supply`."""
+    return "supply" if fits_any_microgrid(learner(name)) and "supply" in levels_of(name) else "setpoints"
+
+
+def fits_any_microgrid(module: ModuleType) -> bool:
+    """Whether a learner says that its weights do not depend on the microgrid's size."""
+    return bool(getattr(module, "ANY_MICROGRID", False))
 
 
 def _check_contract(name: str, module: ModuleType) -> None:

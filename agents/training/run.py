@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from mgrestore_agents.benchmark.pools import Pool
 from mgrestore_agents.benchmark.task import make_task
 from mgrestore_agents.checkpoints import CHECKPOINT_FILE, Checkpoint
 from mgrestore_agents.checkpoints.archive import read_archive, write_archive
@@ -18,7 +19,8 @@ from mgrestore_agents.training.curves import Curves
 from mgrestore_agents.training.scores import CURVES, training_scores
 from mgrestore_agents.training.state import GlobalGenerators, capture, restore
 from mgrestore_agents.training.stopwatch import Stopwatch
-from mgrestore_env import Array, Codec, whole_number
+from mgrestore_agents.weather.rows import Fingerprints
+from mgrestore_env import Array, Codec, Microgrid, whole_number
 
 SAVE_EVERY_SECONDS = 20.0
 SCORE_POINTS = 20  # per loop; counted in turns and not in seconds, so that a resumed run has the same curves
@@ -50,10 +52,13 @@ class Run:
         source: str | None = None,
         overrides: dict[str, Any] | None = None,
         before_saving: Callable[[], None] = lambda: None,
+        pool: Pool | None = None,
+        any_microgrid: bool = False,
     ) -> None:
         self.out = Path(os.path.expanduser(out))
         self.agent = agent
         self.codec = codec
+        self.microgrids: Sequence[Microgrid] = pool or (codec.microgrid,)  # all that it may train on
         self.seed = seed
         self.lookahead = codec.lookahead
         self.workers = workers  # processes that a learner may start; None is one per core
@@ -67,6 +72,7 @@ class Run:
         self._latest: dict[str, float] = {}
         self._source, self._overrides = source, overrides  # for the checkpoint
         self._before_saving = before_saving  # the state of a loop
+        self._pool, self._any_microgrid = pool, any_microgrid
         self.stopwatch = Stopwatch()
 
     def loop(self, name: str, total: int, /, **state: Any) -> Iterator[int]:
@@ -126,7 +132,7 @@ class Run:
                 task = make_task(
                     codec.microgrid, self._score_episodes, 0, None, self._split, codec.lookahead, codec.controls
                 )
-                scores = training_scores(agent, task, self.workers, shown)
+                scores = training_scores(agent, task, self._pool, self.workers, shown)
         except ValueError as error:
             raise ValueError(f"Scoring at step {step}, which score_episodes=0 would skip: {error}") from error
         for name in CURVES:
@@ -141,7 +147,11 @@ class Run:
             # The score curves do not count, as score_episodes must not change the checkpoint.
             logged = [step for name, points in self.curves.points.items() if name not in CURVES for step, _ in points]
             steps = stored.steps or max(logged, default=None)
-        return replace(stored, steps=steps, source=self._source, overrides=self._overrides)
+        stored = replace(stored, steps=steps, source=self._source, overrides=self._overrides)
+        if (pool := self._pool) is not None:
+            rows = Fingerprints.joined([Fingerprints.of(sample, "train") for sample in pool.samples()])
+            stored = replace(stored, microgrid=pool.name, identity=pool.identity, weather=None, trained_rows=rows)
+        return replace(stored, spaces=None, any_microgrid=True) if self._any_microgrid else stored
 
     def save(self, arrays: Mapping[str, Array], steps: int | None = None) -> None:
         """Write the checkpoint. `steps` is the environment steps trained for; by default, the last step logged."""

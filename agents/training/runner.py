@@ -4,7 +4,7 @@ import json
 import logging
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -21,7 +21,7 @@ from mgrestore_agents.files.out_folder import locked
 from mgrestore_agents.files.settings import finite
 from mgrestore_agents.registry import LEARNERS
 from mgrestore_agents.training.folder import CURVES_FILE, RESULTS_FILE, RESULTS_FORMAT, holds_work, write_settings
-from mgrestore_agents.training.learners import importable
+from mgrestore_agents.training.learners import fits_any_microgrid, importable
 from mgrestore_agents.training.ranges import check_range
 from mgrestore_agents.training.reuse import remarks, reusable_results
 from mgrestore_agents.training.run import Run
@@ -29,6 +29,8 @@ from mgrestore_agents.training.scores import CURVES, FIGURES, training_scores
 from mgrestore_agents.training.setup import Setup, prepare
 from mgrestore_agents.user_code.fingerprint import forget
 from mgrestore_env import Microgrid, __version__, import_extra
+
+MicrogridLike = str | os.PathLike[str] | Microgrid
 
 
 def check_numbers(arguments: object) -> None:
@@ -39,7 +41,7 @@ def check_numbers(arguments: object) -> None:
 
 def train(
     agent: str | ModuleType,
-    microgrid: str | os.PathLike[str] | Microgrid = "ieee36",
+    microgrid: MicrogridLike | Sequence[MicrogridLike] = "ieee36",
     *,
     out: str | os.PathLike[str],
     config: Any = None,
@@ -59,6 +61,9 @@ def train(
     named task's id, which sets `controls`; otherwise that defaults to "setpoints". Called again with the same
     arguments, it resumes a killed run and reuses a finished one, unless the microgrid or your code has changed.
     The scores serve to choose among runs, so their `split` is "validation" where there is one, and else "train".
+
+    A learner with `ANY_MICROGRID = True` defaults to "supply", and may train on many: a list, "generated", or a range
+    of seeds such as "generated:0-99". It finds them in `run.microgrids`.
     """
     check_numbers(SimpleNamespace(seed=seed, score_episodes=score_episodes, threads=threads, workers=workers))
     out = Path(os.path.expanduser(out))
@@ -90,6 +95,8 @@ def train(
                 source=setup.source,
                 overrides=setup.task.overrides,
                 before_saving=partial(fingerprint.record, out),
+                pool=setup.pool,
+                any_microgrid=fits_any_microgrid(setup.module),
             )
             results = _learn(setup, run)
             fingerprint.record(out, [CHECKPOINT_FILE])
@@ -99,7 +106,7 @@ def train(
         if score_episodes and not (results.items() >= scored_on.items() and results.keys() >= set(FIGURES)):
             trained = setup.module.make(setup.codec, out / CHECKPOINT_FILE)
             task = replace(setup.task, seeds=range(score_episodes))
-            results |= scored_on | finite(training_scores(trained, task, workers, progress))
+            results |= scored_on | finite(training_scores(trained, task, setup.pool, workers, progress))
             write_atomically(out / RESULTS_FILE, json.dumps(results, indent=2) + "\n")
     return results
 
@@ -121,7 +128,7 @@ def _learn(setup: Setup, run: Run) -> dict[str, Any]:
         "format": RESULTS_FORMAT,
         "mgrestore": __version__,
         "agent": setup.name,
-        "microgrid": run.codec.microgrid.name,
+        "microgrid": (setup.pool or run.codec.microgrid).name,
         "overrides": setup.task.overrides,
         "controls": run.codec.controls,
         "seed": int(run.seed),

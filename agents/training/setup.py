@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from mgrestore_agents.benchmark.task import Task, make_task, tuning_split
+from mgrestore_agents.benchmark.pools import Pool, pool_of
+from mgrestore_agents.benchmark.task import Task, make_task, named_level, tuning_split
 from mgrestore_agents.checkpoints.recorded import BUNDLED
+from mgrestore_agents.files.settings import as_json, dotted
 from mgrestore_agents.registry import LEARNERS
 from mgrestore_agents.training import configs
 from mgrestore_agents.training.folder import defaults_of_run
-from mgrestore_agents.training.learners import learner, learner_name, levels_of
+from mgrestore_agents.training.learners import default_level, fits_any_microgrid, learner, learner_name, levels_of
 from mgrestore_agents.user_code.fingerprint import Fingerprint
 from mgrestore_env import Codec, Microgrid
 
@@ -31,6 +33,7 @@ class Setup:
     codec: Codec
     task: Task  # on the split that is scored
     source: str | None  # as `Checkpoint.source`
+    pool: Pool | None = None  # where it trains on many microgrids; the codec and the task are those of the first
     kept: dict[str, Any] = field(default_factory=dict)  # earlier defaults with which a stored run goes on
 
     def fingerprint(self, threads: int) -> Fingerprint:
@@ -47,9 +50,9 @@ class Setup:
         numbers = np.concatenate([np.ravel(values) for values in parts])
         return {
             "learner": self.name,
-            "microgrid": microgrid.name,
+            "microgrid": (self.pool or microgrid).name,
             "overrides": self.task.overrides,
-            "identity": microgrid.identity,
+            "identity": (self.pool or microgrid).identity,
             "weather": f"{zlib.crc32(numbers.astype('<f4').tobytes()):08x}",
             "controls": self.codec.controls,
             "seed": int(seed),
@@ -68,7 +71,7 @@ class Setup:
 def prepare(
     agent: str | os.PathLike[str] | ModuleType,
     config: Any,
-    microgrid: str | os.PathLike[str] | Microgrid,
+    microgrid: Any,
     overrides: Mapping[str, Any] | None,
     controls: str | None,
     lookahead: int,
@@ -77,17 +80,31 @@ def prepare(
     """The setup for these arguments of `train`, or a ValueError."""
     name = learner_name(agent)
     module = learner(name)
-    task = make_task(microgrid, 1, 0, None, "train", lookahead, controls, overrides)
+    pool, level = pool_of(microgrid, overrides), named_level(microgrid, controls) or default_level(name)
+    if pool is None:
+        task = make_task(microgrid, 1, 0, None, "train", lookahead, level, overrides)
+    elif fits_any_microgrid(module):
+        task = make_task(pool[0], 1, 0, None, "train", lookahead, level)
+        task = replace(task, overrides=as_json(dotted(overrides or {})))
+    else:
+        raise ValueError(
+            f"{name} learns weights for one microgrid, so it cannot train on {pool.name}. graph_ppo can, and so can "
+            "a learner of yours that draws from run.microgrids and has ANY_MICROGRID = True in its module."
+        )
     if split not in (None, "train", "validation"):
         raise ValueError(f"split must be train or validation, not {split!r:.80}. Score the test split with evaluate.")
-    task = replace(task, split=split or tuning_split(task.microgrid, "train"))
-    task.weather(0)  # it refuses a split that the weather lacks
-    task.microgrid.require_fit(name)
+    members = [task.microgrid] if pool is None else pool.samples()
+    all_have_validation = all(tuning_split(member, "train") == "validation" for member in members)
+    task = replace(task, split=split or ("validation" if all_have_validation else "train"))
+    for member in members:
+        replace(task, microgrid=member).weather(0)  # it refuses a split that the weather lacks
+        member.require_fit(name)
     if task.controls not in levels_of(name):
         raise ValueError(f"{name} cannot act at controls={task.controls}, only at {' or '.join(levels_of(name))}.")
     config, codec = _own_config(module, config), task.codec()
     untouched = configs.left_at_default(config)
-    return Setup(name, module, configs.resolved(config, codec), untouched, codec, task, _source(microgrid))
+    source = None if pool else _source(microgrid)
+    return Setup(name, module, configs.resolved(config, codec), untouched, codec, task, source, pool)
 
 
 def _own_config(module: ModuleType, config: Any) -> Any:

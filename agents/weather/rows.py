@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -102,7 +103,17 @@ class Fingerprints:
             values, counts = np.unique(hashes, return_counts=True)
             elsewhere = hashes[~sliding_window_view(rows, window).all(axis=1)]
             kept.append(np.setdiff1d(hashes[tiles], np.union1d(values[counts > 2], elsewhere)))
-        return cls(window, base64.b64encode(np.unique(np.concatenate(kept)).astype("<u8").tobytes()).decode())
+        return cls._of_hashes(window, kept)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Fingerprints"]) -> "Fingerprints | None":
+        """Those of several records, unless their windows differ."""
+        (window, *others) = {part.window for part in parts}
+        return None if others else cls._of_hashes(window, [part._numbers() for part in parts])
+
+    @classmethod
+    def _of_hashes(cls, window: int, hashes: list[Array]) -> "Fingerprints":
+        return cls(window, base64.b64encode(np.unique(np.concatenate(hashes)).astype("<u8").tobytes()).decode())
 
     def rows_in(self, microgrid: Microgrid) -> Array:
         """For each row of this microgrid's weather, whether it is one of those."""

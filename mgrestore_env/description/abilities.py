@@ -24,6 +24,7 @@ ABILITIES: Mapping[str, Ability] = MappingProxyType(
         "mpc_reserve": Ability(switches=False, levels=False),
         "mpc_switching": _SWITCHING,
         "rules": _SWITCHING,
+        **dict.fromkeys(("graph_ppo", "BlockGraph", "parallel_env"), Ability(fixed_tree=False)),
         "Shield": Ability(switches=False, phases=False),
         "DifferentiableEnv": Ability(phases=False, levels=False),
         "Dynamics.pull_back": Ability(phases=False),
@@ -38,7 +39,8 @@ def check_ability(user: str, microgrid: str, switches: int, has_phases: bool) ->
         raise MicrogridError(f"{user} cannot handle switches, and {microgrid} has {switches}.")
     if not switches and not able.fixed_tree:
         raise MicrogridError(
-            f"{user} needs a microgrid with switches, and {microgrid} has none. Use mpc_reserve there."
+            f"{user} needs a microgrid with switches, and {microgrid} has none. Use mpc_reserve there, "
+            "or give its network switches with `mgrestore new damage=true`."
         )
     if has_phases and not able.phases:
         raise MicrogridError(

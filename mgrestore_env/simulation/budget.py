@@ -1,7 +1,7 @@
 """Counting the environment steps that a learner takes."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _counting: list["StepBudget"] = []
@@ -10,12 +10,12 @@ _counting: list["StepBudget"] = []
 class StepBudget:
     """While `counting()` is open, it counts the steps of every environment of this package, in this process.
 
-    A step past `limit`, or on held-out weather, raises a ValueError and is not taken. The step in which a vector
-    environment only resets an episode is free.
+    A step past `limit`, on held-out weather, or on a microgrid whose name `allows` refuses, raises a ValueError and is
+    not taken. The step in which a vector environment only resets an episode is free.
     """
 
-    def __init__(self, limit: int) -> None:
-        self.limit = limit
+    def __init__(self, limit: int, allows: Callable[[str], bool] | None = None) -> None:
+        self.limit, self._allows = limit, allows
         self.used = 0
         self._process = os.getpid()
 
@@ -38,12 +38,14 @@ class StepBudget:
         finally:
             _counting[:] = was_counting
 
-    def spend(self, steps: int, split: str) -> None:
+    def spend(self, steps: int, split: str, microgrid: str = "") -> None:
         """Count steps that are about to be taken on a split."""
         if os.getpid() != self._process:
             raise ValueError("Steps in another process cannot be counted. Use one native vector environment instead.")
         if split != "train":
             raise ValueError(f"Only the training split may be played while training, not the {split} split.")
+        if self._allows and not self._allows(microgrid):
+            raise ValueError(f"{microgrid} is held out, so it may not be played while training.")
         if self.used + steps > self.limit:
             raise ValueError(
                 f"{steps:,} more steps would pass the budget of {self.limit:,}, of which {self.used:,} are used. "
@@ -52,7 +54,7 @@ class StepBudget:
         self.used += steps
 
 
-def spend(steps: int, split: str) -> None:
+def spend(steps: int, split: str, microgrid: str) -> None:
     """Charge every budget that is counting."""
     for budget in _counting:
-        budget.spend(steps, split)
+        budget.spend(steps, split, microgrid)

@@ -7,6 +7,7 @@ from gymnasium.spaces import Box, Graph, GraphInstance
 from mgrestore_env.arrays import Array
 from mgrestore_env.physics.layout import OBSERVATION_BOUND, size
 from mgrestore_env.wrappers.graph_features import GraphFeatures, action_places
+from mgrestore_env.wrappers.noise import measured_in_full
 from mgrestore_env.wrappers.unchanged import unchanged_env
 
 
@@ -71,5 +72,5 @@ class GraphObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
 
     def observation(self, observation: Array) -> GraphInstance:
         """The graph of the present observation, in new arrays."""
-        full = self.unwrapped.full_observation() if self._short else observation  # type: ignore[attr-defined]
+        full = measured_in_full(self.env) if self._short else observation
         return self._features.graph(full)

@@ -41,5 +41,18 @@ class ObservationNoise(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
 
     def observation(self, observation: Array) -> Array:
         """The observation as it is measured."""
-        noisy = self._generator.normal(observation, self.sigma)
-        return noisy.clip(self._box.low, self._box.high).astype(self._box.dtype)
+        return self.measured(observation, self._box)
+
+    def measured(self, observation: Array, box: gym.spaces.Box) -> Array:
+        """Any vector of `box`, with new noise."""
+        return self._generator.normal(observation, self.sigma).clip(box.low, box.high).astype(box.dtype)
+
+
+def measured_in_full(env: Any) -> Array:
+    """For a wrapper that reads `full_observation()`: that, with the noise of each `ObservationNoise` in `env`."""
+    observation, box = env.unwrapped.full_observation(), env.unwrapped.codec.plain.observation_space
+    while isinstance(env, gym.Wrapper):
+        if isinstance(env, ObservationNoise):
+            observation = env.measured(observation, box)
+        env = env.env
+    return observation

@@ -127,7 +127,7 @@ class MicrogridCMDP(CMDP):
             raise gym.error.ResetNeeded("No episode is running; call reset() first.")
         actions = action.detach().cpu().numpy().reshape(self._num_envs, -1)
         shape = (self._num_envs, *self._single.codec.action_space.shape)
-        spend(self._num_envs, self._single.split)
+        spend(self._num_envs, self._single.split, self._single.microgrid.name)
         observations, _, verdict = self._simulator.step(checked_action(actions, shape))
         self._steps_left -= 1
         observation = self._tensor(observations)
