@@ -9,6 +9,7 @@ from mgrestore_agents.benchmark.scores import Result
 from mgrestore_agents.benchmark.standings import Benchmark
 from mgrestore_agents.protocol import Agent, AgentError, GraphAgent
 from mgrestore_agents.registry import AGENTS, make_agent
+from mgrestore_agents.restoration import restore
 from mgrestore_agents.suite import run_suite
 from mgrestore_agents.team import Team
 from mgrestore_env import __version__ as __version__
@@ -23,6 +24,7 @@ __all__ = [
     "Team",
     "evaluate",
     "make_agent",
+    "restore",
     "run_benchmark",
     "run_suite",
 ]

@@ -5,6 +5,10 @@ island: null         # any bus of the island to keep, if the network has several
 substation: null     # the root bus; null is the file's grid connection, or the first row of buses.csv
 damage: false        # true adds damage and cold load, with the file's switches and ties, or proposed sectionalisers
 balanced: null       # true takes the balanced equivalent; by default an unbalanced feeder keeps its phases
+add_sources: true    # false proposes none, to see what the equipment in the network's file restores
+head: null           # the bus at which the island begins; null leaves out a wasteful bulk substation, none keeps all
+open: null           # lines that stay open for good, such as [l4,12-13], to break a loop
+taps: null           # of OpenDSS's regulators: neutral, or solved as the grid left them; null is neutral
 steps: 24            # per episode
 step_hours: 1.0
 overrides: {}        # changes to the keys that are written, such as +overrides.turbines.fuel=500

@@ -91,8 +91,8 @@ __version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> ModuleType:
-    """`mgrestore_env.wrappers` and `mgrestore_env.multi_agent` are imported when they are first used."""
-    if name not in ("wrappers", "multi_agent"):
+    """These public modules are imported when they are first used."""
+    if name not in ("wrappers", "multi_agent", "export", "render"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return import_module(f"{__name__}.{name}")
 

@@ -1,8 +1,8 @@
 """Validate a microgrid, summarise it, find the share of its load that can be restored, and draw it.
 
-The share is that of the perfect-foresight plan, on episodes of `split`. The exit status is 1 if the file is
-wrong, or if no controller could keep its limits. Notes say what was assumed, such as how far the voltages
-of an OpenDSS (.dss) circuit lie from OpenDSS's own.
+The share is that of the perfect-foresight plan, on episodes of `split`. The exit status is 1 if the file is wrong, or
+if nothing can be restored; the message then names the limit and its cause. Notes say what was assumed, such as how far
+the voltages of an OpenDSS (.dss) circuit lie from OpenDSS's own.
 
     mgrestore check microgrid=my.yaml
     mgrestore check microgrid=my.yaml +overrides.turbines.fuel=500
@@ -124,7 +124,11 @@ def _report_restorable(microgrid: Microgrid, episodes: int, split: str) -> None:
     for seed in tqdm(range(episodes), "Bounds", leave=False, disable=None):
         weather = episode_weather(microgrid, seed, split)
         demand_kw = weather.demand_factor * nominal_kw
-        pickup = _best_pickup(microgrid, weather)
+        try:
+            pickup = _best_pickup(microgrid, weather)
+        except ValueError:
+            _refuse_if_it_cannot_idle(microgrid, split)
+            raise
         served.append(0.0 if pickup is None else float((pickup * demand_kw).sum()))
         demanded.append(float(demand_kw.sum()))
         impossible += pickup is None
@@ -134,11 +138,35 @@ def _report_restorable(microgrid: Microgrid, episodes: int, split: str) -> None:
     caveat = ", an estimate without losses or voltage" if microgrid.has_switches else ""
     caveat = ", an estimate without losses, voltage or unbalance" if microgrid.has_phases else caveat
     print(_row("Restorable", f"{sum(served) / (sum(demanded) or 1):.1%} of the demanded energy ({spread}){caveat}"))
+    is_nothing = sum(served) <= 1e-4 * sum(demanded) != 0
+    if impossible or is_nothing or caveat:  # an estimate does not see every limit
+        _refuse_if_it_cannot_idle(microgrid, split)
     if impossible:
         raise MicrogridError(
-            f"{microgrid.name}: in {impossible} of {episodes} episodes no controller can keep every limit, even with "
-            "no load. Look at the taps against the voltage limits, the shunts against q_max_kvar, and p_min_kw."
+            f"{microgrid.name}: in {impossible} of {episodes} episodes no controller can keep every limit, since in "
+            "their weather the sources cannot cover the network's own draw. Add fuel or stored energy."
         )
+    if is_nothing:
+        raise MicrogridError(f"{microgrid.name}: nothing is restorable. {_why_nothing_pays(microgrid)}")
+
+
+def _refuse_if_it_cannot_idle(microgrid: Microgrid, split: str) -> None:
+    """Idling is only a try, so it counts once the built-in controller has failed too."""
+    from mgrestore_agents.restoration.diagnosis import idle_faults, serves_cleanly
+
+    if (faults := idle_faults(microgrid, split)) and not serves_cleanly(microgrid, split):
+        raise MicrogridError(
+            " ".join([f"{microgrid.name}: nothing is restorable within the limits.", *faults])
+        ) from None
+
+
+def _why_nothing_pays(microgrid: Microgrid) -> str:
+    highest = max(load.priority for load in microgrid.network.loads)
+    if microgrid.turbines and not any(turbine.fuel or not turbine.fuel_per_kwh for turbine in microgrid.turbines):
+        return "Its turbines have no fuel."
+    if microgrid.turbines and (cost := min(turbine.cost for turbine in microgrid.turbines)) >= highest:
+        return f"The turbines' least cost, {cost:g}, is no less than the loads' highest priority, {highest:g}."
+    return "Its sources have too little fuel or stored energy to carry any load to the end."
 
 
 def _best_pickup(microgrid: Microgrid, weather: EpisodeWeather) -> Array | None:

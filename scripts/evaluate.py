@@ -41,6 +41,8 @@ def run(config: Config) -> None:
     """One evaluation."""
     result = _evaluate(config, progress=True)
     print(score_table([result]))
+    energy = f"{result.served_kwh:,.0f} of {result.demand_kwh:,.0f} kWh served"
+    print(f"In a mean episode: {energy}, and {result.fuel_used:,.0f} of fuel used.")
     shares = {family: share for family, share in result.to_dict()["violating_steps_by_family"].items() if share}
     if shares:
         print("Share of steps that break:", ", ".join(f"{family} {share:.2%}" for family, share in shares.items()))

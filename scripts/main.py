@@ -22,8 +22,9 @@ COMMANDS = {
     "reproduce": "regenerate the paper's figures and table",
     "new": "write a microgrid file for your own feeder",
     "check": "validate, summarise and draw a microgrid",
+    "restore": "play a storm, and write a plan that can be handed over",
 }
-SWEEPING = ("benchmark", "evaluate", "train")
+SWEEPING = ("benchmark", "evaluate", "restore", "train")
 USER_ERRORS = (ValueError, OSError, MemoryError, ModuleNotFoundError)
 
 

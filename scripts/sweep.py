@@ -53,13 +53,13 @@ def sweep(name: str, overrides: Sequence[str]) -> int:
             extra.append(f"hydra.sweep.dir={quoting.as_string(str(out))}")
             batches = GlobalHydra.instance().hydra.multirun(settings.PRIMARY, task, [*quoted, *extra])  # type: ignore[union-attr]
         jobs = [job.return_value for batch in batches for job in batch]
-        (summarise_scores if scores else module.summarise)(out, jobs)
+        status = (summarise_scores if scores else module.summarise)(out, jobs)
     if reused := [job.out.name for job in jobs if job.reused and not job.error]:
         print(f"Reused {len(reused)} of {len(jobs)} runs, which had finished before: {', '.join(reused)}.")
     failed = [job for job in jobs if job.error]
     for job in failed:
         print(f"mgrestore {name}: run {job.out.name} ({_label(job.choices)}) failed: {job.error}", file=sys.stderr)
-    return 1 if failed else 0
+    return 1 if failed else status or 0
 
 
 def _config(combination: list[str]) -> Any:

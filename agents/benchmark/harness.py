@@ -25,17 +25,14 @@ class Recorder(gym.Wrapper[Array, Array, Array, Array]):
         super().__init__(env)
         self._task, self._base = task, env.unwrapped
         self._seed: int | None = None
-        self._traced = False
         self.rewards: list[float] = []
         self.constraints: list[Array] = []
-        self.observations: list[Array] = []  # at the level `setpoints`, and only of a traced episode
-        self.closed: list[Array] = []  # each switch's state after each step
-        self._switches = task.codec().plain.observation_layout.get("closed")
+        self.observations: list[Array] = []  # at the level `setpoints`
 
-    def begin(self, seed: int, traced: bool) -> None:
+    def begin(self, seed: int) -> None:
         """Every reset from now on starts the episode of this seed, until that has been played."""
-        self._seed, self._traced = seed, traced
-        self.rewards, self.constraints, self.observations, self.closed = [], [], [], []
+        self._seed = seed
+        self.rewards, self.constraints, self.observations = [], [], []
 
     @property
     def recording(self) -> bool:
@@ -48,8 +45,7 @@ class Recorder(gym.Wrapper[Array, Array, Array, Array]):
         if self.rewards:
             raise ValueError("A wrapper reset the environment before the episode's end; a score needs whole episodes.")
         started = self.env.reset(seed=self._seed, options=self._task.options)
-        if self._traced:
-            self.observations = [self._base.full_observation()]  # type: ignore[attr-defined]
+        self.observations = [self._base.full_observation()]  # type: ignore[attr-defined]
         return started
 
     def step(self, action: Array) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
@@ -57,10 +53,7 @@ class Recorder(gym.Wrapper[Array, Array, Array, Array]):
         if self.recording:
             self.rewards.append(float(reward))
             self.constraints.append(info["constraints"].copy())
-            if self._traced:
-                self.observations.append(self._base.full_observation())  # type: ignore[attr-defined]
-            if self._switches:
-                self.closed.append(self._base.full_observation()[self._switches])  # type: ignore[attr-defined]
+            self.observations.append(self._base.full_observation())  # type: ignore[attr-defined]
             if terminated:
                 self._seed = None
         return observation, reward, terminated, truncated, info

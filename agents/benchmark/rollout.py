@@ -22,7 +22,7 @@ from mgrestore_agents.benchmark.trace import Trace, trace_of
 from mgrestore_agents.benchmark.training_record import Training, training_of
 from mgrestore_agents.checkpoints.origin import Origin, origin_of
 from mgrestore_agents.protocol import AgentError, GraphAgent
-from mgrestore_env import TOLERANCE, Array
+from mgrestore_env import TOLERANCE, Array, Codec
 from mgrestore_env.wrappers import BlockGraph
 
 # A wrapper may take several of the agent's decisions for one step, but not without end.
@@ -43,6 +43,9 @@ class Episode:
     diagnostics: dict[str, float]
     trace: Trace | None = field(repr=False)
     switch_operations: int = 0  # openings and closings
+    demand_kwh: float = 0.0
+    served_kwh: float = 0.0  # without cold load
+    fuel_used: float = 0.0
 
     @property
     def violating_steps(self) -> int:
@@ -80,10 +83,10 @@ def play(
         raise AgentError(f"Its wrappers could not be made: {describe_error(error)}") from error
     check_fit(adapter.agent, env, harness.task)
     for seed in seeds:
-        recorder.begin(seed, seed in traced)
+        recorder.begin(seed)
         with seeded(seed, spaces):
             act_ms, diagnostics = _run_episode(adapter, env, recorder, harness, seed)
-        episodes.append(_episode(recorder, harness.task, seed, act_ms, diagnostics))
+        episodes.append(_episode(recorder, harness.task, seed, seed in traced, act_ms, diagnostics))
         after_each()
     own_wrappers = adapter.agent.imitated if isinstance(adapter.agent, ModelAgent) else ()
     agent = adapter.agent
@@ -148,13 +151,15 @@ def _run_episode(
         raise AgentError(f"Failed {when} of the episode with seed {seed}: {describe_error(error)}{hint}") from error
 
 
-def _episode(recorder: Recorder, task: Task, seed: int, act_ms: float, diagnostics: dict[str, float]) -> Episode:
+def _episode(
+    recorder: Recorder, task: Task, seed: int, is_traced: bool, act_ms: float, diagnostics: dict[str, float]
+) -> Episode:
     codec, constraints = recorder.unwrapped.codec.plain, np.array(recorder.constraints)  # type: ignore[attr-defined]
     families = [constraints[:, rows] for rows in codec.constraint_layout.values()]
     family_cost = np.column_stack([np.maximum(values, 0).sum(axis=1) for values in families])
     broken = np.column_stack([(values > TOLERANCE).any(axis=1) for values in families])
     survived = int(np.argmax(np.append(broken.any(axis=1), True)))
-    observations = np.array(recorder.observations)
+    observations, blocks = np.array(recorder.observations), codec.observation_layout
     return Episode(
         seed=seed,
         episode_return=sum(recorder.rewards),
@@ -164,6 +169,22 @@ def _episode(recorder: Recorder, task: Task, seed: int, act_ms: float, diagnosti
         family_cost=family_cost,
         broken=broken,
         diagnostics=diagnostics,
-        trace=trace_of(codec, task.weather(seed), observations, constraints) if len(observations) else None,
-        switch_operations=int(np.count_nonzero(np.diff(recorder.closed, axis=0, prepend=0))),  # all start open
+        trace=trace_of(codec, task.weather(seed), observations, constraints) if is_traced else None,
+        switch_operations=int(np.count_nonzero(np.diff(observations[:, blocks.get("closed", slice(0))], axis=0))),
+        **_energy(codec, observations),
     )
+
+
+def _energy(codec: Codec, observations: Array) -> dict[str, Any]:
+    """Demand is known in advance, so each observation has that of the step which follows it."""
+    microgrid, blocks, sites = codec.microgrid, codec.observation_layout, len(codec.microgrid.renewables)
+    factors = observations[:-1, blocks["forecast"]][:, sites : sites + len(microgrid.weather.profiles)]
+    column = {name: at for at, name in enumerate((*microgrid.weather.profiles, None))}
+    columns, kw = zip(*((column[load.profile], load.p_kw) for load in microgrid.network.loads), strict=True)
+    demand_kwh = np.column_stack([factors, np.ones(len(factors))])[:, list(columns)] * kw * microgrid.step_hours
+    burnt = observations[0, blocks["fuel"]] - observations[-1, blocks["fuel"]].astype(float)
+    return {
+        "demand_kwh": float(demand_kwh.sum()),
+        "served_kwh": float((observations[1:, blocks["pickup"]] * demand_kwh).sum()),
+        "fuel_used": float(burnt @ [turbine.fuel or 1.0 for turbine in microgrid.turbines]),
+    }

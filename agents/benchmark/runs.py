@@ -3,7 +3,7 @@
 import math
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,10 +17,10 @@ from threadpoolctl import threadpool_limits
 from mgrestore_agents.benchmark.entry import Entry, name_of
 from mgrestore_agents.benchmark.episode_bounds import LazyBound
 from mgrestore_agents.benchmark.fit import trained_share, transfer_note, weather_doubts
-from mgrestore_agents.benchmark.harness import Harness
+from mgrestore_agents.benchmark.harness import Harness, Wrap
 from mgrestore_agents.benchmark.lineup import Row, playing_on
 from mgrestore_agents.benchmark.parallel import FEWEST_SHARED, progress_bar, spread
-from mgrestore_agents.benchmark.rollout import Played, describe_error, play, seeded
+from mgrestore_agents.benchmark.rollout import Episode, Played, describe_error, play, seeded
 from mgrestore_agents.benchmark.scores import Result, score
 from mgrestore_agents.benchmark.standings import printable
 from mgrestore_agents.benchmark.task import Task
@@ -111,14 +111,27 @@ def _play_block(harness: Harness, seeds: range, traced: range) -> Played | Agent
     """A failure is returned, so that the one reported is the first in order and not the first in time."""
     with working_in(harness.entry.folder):
         try:
-            agent, spaces = make_player(harness)
+            agent, spaces = _make(harness)
             with threadpool_limits(1):
                 return play(agent, harness, seeds, traced, spaces)
         except AgentError as error:
             return error
 
 
-def make_player(harness: Harness) -> tuple[Any, list[Space[Any]]]:
+def watched(entry: Entry, task: Task, watch: Wrap) -> Callable[[range], list[Episode]]:
+    """A function that plays the episodes of some seeds in this process, with `watch` around the environment."""
+    with working_in(entry.folder):
+        agent, spaces = (entry.source, []) if entry.kind == "instance" else _make(Harness(task, entry))
+    harness = Harness(task, replace(entry, wrappers=(watch,)))
+
+    def play_seeds(seeds: range) -> list[Episode]:
+        with working_in(entry.folder), threadpool_limits(1):
+            return play(agent, harness, seeds, range(0), spaces).episodes
+
+    return play_seeds
+
+
+def _make(harness: Harness) -> tuple[Any, list[Space[Any]]]:
     """The agent, and the spaces from which it may sample."""
     try:
         env = harness.practice_env() if harness.entry.kind == "factory" else None

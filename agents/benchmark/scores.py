@@ -17,6 +17,7 @@ from mgrestore_env import Array, __version__
 
 RESULTS_FORMAT = 1
 FIELDS = ("safe_score", "survival_score", "score", "bound", "cost", "violating_steps", "clean_episodes", "act_ms")
+_ENERGY = ("demand_kwh", "served_kwh", "fuel_used")
 
 NO_BOUND = (
     "There are no scores, because the mean bound is 0: in these episodes no controller can restore any load "
@@ -33,6 +34,9 @@ _PER_EPISODE: dict[str, Callable[[Episode], float]] = {
     "violating_steps": lambda episode: episode.violating_steps / len(episode.broken),
     "clean_episodes": lambda episode: not episode.violating_steps,
     "switch_operations": lambda episode: episode.switch_operations,
+    "demand_kwh": lambda episode: episode.demand_kwh,
+    "served_kwh": lambda episode: episode.served_kwh,
+    "fuel_used": lambda episode: episode.fuel_used,
     "act_ms": lambda episode: episode.act_ms,
 }
 
@@ -66,6 +70,9 @@ class Result:
     switch_operations: float = 0.0  # openings and closings, mean per episode
     training_runs: tuple[Training, ...] = field(default=(), repr=False)  # one per seed, where it is recorded
     rivals: tuple[dict[str, Any], ...] = field(default=(), repr=False)  # the `description` of each row beside it
+    demand_kwh: float = math.nan  # mean per episode, like the next two
+    served_kwh: float = math.nan  # in every episode, clean or not
+    fuel_used: float = math.nan  # by all turbines, in the unit of their `fuel`
 
     @property
     def task_cost(self) -> float:
@@ -91,7 +98,7 @@ class Result:
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
         """Bootstrap 95% intervals of the scores, the cost and the two shares."""
-        names = [name for name in _PER_EPISODE if name != "act_ms"]
+        names = [name for name in _PER_EPISODE if name not in ("act_ms", *_ENERGY)]
         estimates = {name: estimate(getattr(self, name), resample(self, name)) for name in names}
         return {name: (one.low, one.high) for name, one in estimates.items()}
 
@@ -112,6 +119,7 @@ class Result:
             **{name: getattr(self, name) for name in FIELDS},
             "violations": self.violations,
             "switch_operations": self.switch_operations,
+            **{name: getattr(self, name) for name in _ENERGY},
             "task_cost": self.task_cost,
             "cost_limit": task.cost_limit,
             "keeps_limit": self.keeps_limit,

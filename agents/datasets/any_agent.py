@@ -1,26 +1,23 @@
 """The episodes of any agent that `evaluate` takes."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from mgrestore_agents.benchmark.entry import Entry
-from mgrestore_agents.benchmark.harness import Harness, Recorder
-from mgrestore_agents.benchmark.rollout import play
-from mgrestore_agents.benchmark.runs import make_player
+from mgrestore_agents.benchmark.runs import watched
 from mgrestore_agents.benchmark.task import Task
 from mgrestore_agents.datasets.episodes import Logged, in_batches
-from mgrestore_agents.user_code.loading import working_in
 from mgrestore_env import Array
 
 
 class _Logbook(gym.Wrapper[Array, Array, Array, Array]):
     """It lies just above the recorder, so it has the level's own vectors, whatever the agent sees."""
 
-    def __init__(self, env: Recorder, pages: list[tuple[list[Array], list[Array], list[float]]]) -> None:
+    def __init__(self, env: gym.Env[Array, Array], pages: list[tuple[list[Array], list[Array], list[float]]]) -> None:
         super().__init__(env)
         self._pages = pages
 
@@ -40,12 +37,9 @@ class _Logbook(gym.Wrapper[Array, Array, Array, Array]):
 def agent_episodes(entry: Entry, task: Task) -> Iterator[Logged]:
     """It plays one episode at a time, in this process."""
     pages: list[Any] = []
-    with working_in(entry.folder):
-        agent, spaces = (entry.source, []) if entry.kind == "instance" else make_player(Harness(task, entry))
-    harness = Harness(task, replace(entry, wrappers=(lambda env: _Logbook(env, pages),)))  # type: ignore[arg-type]
+    play = watched(entry, task, partial(_Logbook, pages=pages))
     for seeds in in_batches(task.seeds):
-        with working_in(entry.folder):
-            episodes = play(agent, harness, seeds, range(0), spaces).episodes
+        episodes = play(seeds)
         observations, actions, rewards = map(np.array, zip(*pages, strict=True))
         yield Logged(seeds, observations, actions, rewards, np.array([episode.broken for episode in episodes]))
         pages.clear()

@@ -1,7 +1,7 @@
 """The sources of a microgrid, in physical units."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from mgrestore_env.description.checks import Description
 from mgrestore_env.description.phases import checked_phases
@@ -39,9 +39,11 @@ class Source(Description):
     phases: str = ""
     x2_pu: float = 0.2
     x0_pu: float = 0.1
+    name: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         self._labels("bus")
+        self._instance("name", str)
         self._positive("p_max_kw")
         self._finite("q_max_kvar", low=0)
         if self.droop is not None:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from mgrestore_env.description.checks import Description
+from mgrestore_env.description.checks import Description, whole
 from mgrestore_env.description.phases import (
     WIRINGS,
     Conductors,
@@ -23,6 +23,8 @@ class Bus(Description):
     ground ("wye", or "split" for the two legs of a centre tap), to a "neutral" wire, or between phases ("delta"). `kv`
     is √3 times a phase's voltage to ground, whatever the phases. `shunt_siemens` is the admittance between its four
     nodes; the shunt's kW and kvar are then only its sum. Without it, the phases share them equally.
+
+    `label` is what its file calls it beside `name`, and `aliases` are the names of the file's sources there.
     """
 
     name: str
@@ -34,9 +36,13 @@ class Bus(Description):
     phases: str = ""
     wiring: str = "wye"
     shunt_siemens: Matrix = field(default=(), repr=False)
+    label: str = field(default="", compare=False, repr=False)
+    aliases: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         self._labels("name")
+        self._instance("label", str)
+        self._tuple("aliases", str)
         self._positive("kv")
         self._finite("shunt_kw", "shunt_kvar")
         if (self.x is None) != (self.y is None):
@@ -64,6 +70,8 @@ class Line(Description):
 
     In a three-phase network its `conductors` decide the physics, and the other values are their balanced equivalent,
     which serves estimates. Without them, each phase that both buses have is a line of these values.
+
+    `name` is its file's, if that gives one. `aliases` also stand for it, such as the name of its recloser.
     """
 
     from_bus: str
@@ -75,9 +83,18 @@ class Line(Description):
     switch: bool = False
     normally_open: bool = False
     conductors: Conductors | None = field(default=None, repr=False)
+    name: str = field(default="", compare=False, repr=False)
+    aliases: tuple[str, ...] = field(default=(), compare=False, repr=False)
+
+    @property
+    def title(self) -> str:
+        """Its name, or else its two buses."""
+        return self.name or f"{self.from_bus}-{self.to_bus}"
 
     def __post_init__(self) -> None:
         self._labels("from_bus", "to_bus")
+        self._instance("name", str)
+        self._tuple("aliases", str)
         self._finite("r_ohm", low=0)
         self._finite("x_ohm")
         self._positive("ratio")
@@ -96,6 +113,8 @@ class Load(Description):
 
     In a three-phase network its `legs` share the power equally: "ag" lies from phase a to ground, "an" to the neutral
     wire, and "ab" between two phases. Without legs it takes all the phases of its bus, as that is wired.
+
+    Where it is the sum of several in its file, `parts` are those, as the file gives them.
     """
 
     bus: str
@@ -105,6 +124,8 @@ class Load(Description):
     profile: str | None = None
     name: str = ""
     legs: tuple[str, ...] = ()
+    customers: int | None = field(default=None, compare=False, repr=False)
+    parts: tuple["Load", ...] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         self._labels("bus")
@@ -114,6 +135,9 @@ class Load(Description):
             self._labels("profile")
         if self.name != "":
             self._labels("name")
+        if self.customers is not None:
+            self._set("customers", whole("customers", self.customers, 0, 10**9))
+        self._tuple("parts", Load)
         self._tuple("legs", str)
         for leg in self.legs:
             checked_leg(leg)

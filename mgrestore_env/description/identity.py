@@ -42,12 +42,13 @@ _FROZEN = {
 # Fields that have rows of their own, or that play no part in the physics.
 _PASSED_OVER = {
     "Microgrid": ("name", "network", "turbines", "storage", "renewables", "weather", "limits", "notes"),
-    "Network": ("buses", "lines", "loads", "substation", "notes", "is_equivalent"),
-    "Bus": ("x", "y"),
-    "Load": ("name",),
-    "Turbine": ("droop",),
-    "Storage": ("droop",),
-    "Renewable": ("droop",),
+    "Network": ("buses", "lines", "loads", "substation", "notes", "is_equivalent", "opendss"),
+    "Bus": ("x", "y", "label", "aliases"),
+    "Line": ("name", "aliases"),
+    "Load": ("name", "customers", "parts"),
+    "Turbine": ("droop", "name"),
+    "Storage": ("droop", "name"),
+    "Renewable": ("droop", "name"),
 }
 
 

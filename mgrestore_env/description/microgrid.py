@@ -10,6 +10,7 @@ from mgrestore_env.description.damage import ColdLoad, Damage
 from mgrestore_env.description.devices import Renewable, Source, Storage, Turbine
 from mgrestore_env.description.doubtful import doubtful_devices
 from mgrestore_env.description.identity import identity_of
+from mgrestore_env.description.names import Names
 from mgrestore_env.description.network import Network, require_bus
 from mgrestore_env.description.phases import PHASES
 from mgrestore_env.description.weather import SPLITS, Weather
@@ -103,6 +104,14 @@ class Microgrid(Description):
         """Total nominal demand, by which the reward is divided."""
         return sum(load.p_kw for load in self.network.loads)
 
+    def bus_of(self, name: str, place: str = "name") -> str:
+        """The bus of that name, or that of the load or source of that name, or the one that a line or switch feeds."""
+        return name if name in self.network.bus_index else self._names.bus_of(name, place)
+
+    @cached_property
+    def _names(self) -> Names:
+        return Names(self.network.buses, self.network.lines, self.network.loads, self.sources)
+
     def doubtful_devices(self, open_lines: Container[int] = ()) -> tuple[bool, ...]:
         """For each load and then each source, whether it can have a dead phase while its block is live.
 
@@ -139,7 +148,11 @@ class Microgrid(Description):
             if bus.wiring == "delta" and len(source.phases) == 1:
                 raise MicrogridError(f"the {kind} at bus {bus.name} needs two phases, since the bus has no ground.")
         if not any(source.droop for source in self.sources):
-            raise MicrogridError("no source has droop; an island needs at least one to set its voltage and frequency.")
+            keys = [f"{kind}.0.droop" for kind in ("turbines", "storage") if getattr(self, kind)]
+            advice = f"Set {' or '.join(keys)} to true" if keys else "Add a turbine or a battery with `droop: true`"
+            raise MicrogridError(
+                f"no source has droop; an island needs at least one to set its voltage and frequency. {advice}."
+            )
 
     def _check_weather(self) -> None:
         rows, sites = len(self.weather.hour), len(self.weather.persistence)

@@ -16,6 +16,7 @@ from mgrestore_env.description.checks import Description, check_bus_count, listi
 from mgrestore_env.description.circuit import Circuit, Parts
 from mgrestore_env.description.elements import Bus, Line, Load
 from mgrestore_env.description.fed_flow import fed_flow
+from mgrestore_env.description.names import Names
 from mgrestore_env.description.per_unit import build_tree
 from mgrestore_env.description.phases import PHASES, Conductors, legs_of
 from mgrestore_env.description.topology import Groups, feeding_edges, islands, refuse_loops
@@ -32,7 +33,8 @@ class Network(Description):
     `is_equivalent` says whether it stands for an unbalanced feeder.
 
     `substation` is where the grid fed it before the storm. It is the root of the tree, and is no slack bus.
-    `notes` says what the reader of its file assumed or left out.
+    `notes` says what the reader of its file assumed or left out. If that was an OpenDSS circuit, `opendss` has the
+    commands that build it, with its controls off and as they had settled.
     """
 
     buses: tuple[Bus, ...]
@@ -41,6 +43,7 @@ class Network(Description):
     substation: str
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
     is_equivalent: bool = field(default=False, compare=False, repr=False)
+    opendss: str = field(default="", compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for name, kind in (("buses", Bus), ("lines", Line), ("loads", Load), ("notes", str)):
@@ -55,6 +58,11 @@ class Network(Description):
     def bus_index(self) -> Mapping[str, int]:
         """Each bus's position in `buses`."""
         return MappingProxyType({bus.name: index for index, bus in enumerate(self.buses)})
+
+    @cached_property
+    def names(self) -> Names:
+        """Those of its buses, lines and loads, and of the sources in its file."""
+        return Names(self.buses, self.lines, self.loads)
 
     @cached_property
     def switches(self) -> tuple[int, ...]:

@@ -68,6 +68,8 @@ def refuse_loops(edges: Sequence[Ends], places: Sequence[str] = ()) -> None:
             bus, number = feeding[bus]
             loop.append("-".join(edges[number]) + (f" ({places[number]})" if places else ""))
         where = f"{places[closing]}: " if places else ""
-        cause = f"closes a loop with {listing(loop, 60)}" if loop else "joins a bus to itself, which is a loop"
+        cause = f"closes a loop with {listing(loop, 8)}" if loop else "joins a bus to itself, which is a loop"
         fix = " Give parallel lines as one." if len(loop) == 1 else ""
+        if places and len(loop) > 1:
+            fix = f" To leave that line open, set `open` to [{start}-{end}]; a microgrid file has it under `network`."
         raise MicrogridError(f"{where}line {start}-{end} {cause}; the network must be radial.{fix}")

@@ -35,6 +35,7 @@ class Weather(Description):
     test_starts: Array
     validation_starts: Array = field(default_factory=empty)
     pools: tuple[tuple[int, ...], ...] = ()  # per renewable: the columns that it may get
+    seconds: Array = field(default_factory=empty)  # (rows,): the local clock since 1970, if the rows have dates
 
     def __post_init__(self) -> None:
         self._finite("noise", low=0, high=1)
@@ -47,6 +48,9 @@ class Weather(Description):
         self._array("forecast", 1, (rows, sites))
         self._array("actual", 1, (rows, sites))
         self._array("demand", MAX_DEMAND_FACTOR, (rows, len(self.profiles)))
+        self._set("seconds", _locked(np.asarray(self.seconds, np.float64)))
+        if self.seconds.shape not in ((0,), (rows,)):
+            raise MicrogridError(f"seconds must be empty, or have a value for each of the {rows} rows.")
         for split in SPLITS:
             self._array(f"{split}_starts", rows - 1, dtype=np.int64)
 

@@ -5,7 +5,7 @@ from itertools import cycle
 
 from mgrestore_env.description.checks import listing, suggestion
 from mgrestore_env.description.elements import Load
-from mgrestore_env.description.network import Network, require_bus
+from mgrestore_env.description.network import Network
 from mgrestore_env.readers.networks.csv_network import bus_label
 from mgrestore_env.readers.series.plan import Column
 from mgrestore_env.readers.text.entries import Entry
@@ -15,8 +15,8 @@ _LOAD_KEYS = ("scale", "priority", "profile", "full_scale", "file")
 
 def known_bus(text: str, entry: Entry, network: Network) -> str:
     """The bus that an entry names."""
-    require_bus(bus := bus_label(text), network.bus_index, entry.place)
-    return bus
+    name = bus_label(text)
+    return name if name in network.bus_index else network.names.bus_of(name, entry.place)
 
 
 def with_loads(network: Network, section: Entry) -> tuple[Network, dict[str, Column]]:
@@ -57,16 +57,25 @@ def with_loads(network: Network, section: Entry) -> tuple[Network, dict[str, Col
 def _known_name(text: str, entry: Entry, network: Network) -> str:
     names = {load.name.lower() for load in network.loads} - {""}
     if text.lower() not in names:
-        hint = suggestion(text, sorted(names)) if names else "Only the loads of a three-phase network have names."
+        for load in network.loads:
+            if text.lower() in (part.name.lower() for part in load.parts):
+                raise entry.error(
+                    f"on a balanced network the loads of bus {load.bus} are one, {load.name:.200}. "
+                    "Name that bus under `buses` or `omit`."
+                )
+        hint = suggestion(text, sorted(names)) if names else "The network's file gives its loads no names."
         raise entry.error(f"unknown load {text[:60]!r}. {hint}")
     return text.lower()
 
 
 def _own_settings(buses: Entry, network: Network, loaded: set[str]) -> dict[str, Entry]:
-    own = {known_bus(key, buses[key], network): buses[key].only(_LOAD_KEYS) for key in buses.names()}
-    for bus, entry in own.items():
+    own: dict[str, Entry] = {}
+    for key in buses.names():
+        bus, entry = known_bus(key, buses[key], network), buses[key].only(_LOAD_KEYS)
         if bus not in loaded:
             raise entry.error(f"bus {bus} has no load.")
+        if own.setdefault(bus, entry) is not entry:
+            raise entry.error(f"this is bus {bus}, which {own[bus].key} sets too. Give it once.")
     return own
 
 

@@ -13,7 +13,9 @@ from mgrestore_env.readers.damage_keys import SWITCH_KEYS, damage_entries, read_
 from mgrestore_env.readers.load_keys import known_bus, with_loads
 from mgrestore_env.readers.networks import read_feeder
 from mgrestore_env.readers.networks.conversion import without_phases
+from mgrestore_env.readers.networks.csv_network import bus_label
 from mgrestore_env.readers.networks.csv_phases import read_phases
+from mgrestore_env.readers.networks.head import from_head
 from mgrestore_env.readers.overrides import Overrides, overridden
 from mgrestore_env.readers.series.sites import SITE_KEYS
 from mgrestore_env.readers.series.weather_section import read_weather, section_with_path
@@ -29,6 +31,7 @@ _KEYS = (
     "format name network loads steps step_hours limits turbines storage renewables weather damage cold_load "
     "switch_price"
 )
+TAPS = ("solved", "neutral")
 _NETWORK_KEYS = ("island", "substation", "encoding")
 
 Device = TypeVar("Device", bound=Source)
@@ -61,14 +64,23 @@ def _microgrid(file: Entry) -> Microgrid:
     path = file.path
     file.only(_KEYS.split())
     steps, step_hours = file["steps"].whole(24, 1, MAX_STEPS), file["step_hours"].positive(1.0)
-    section, network_path = section_with_path(file["network"], ("path", "balanced", *_NETWORK_KEYS, *SWITCH_KEYS))
+    section, network_path = section_with_path(
+        file["network"], ("path", "balanced", "head", "open", "taps", *_NETWORK_KEYS, *SWITCH_KEYS)
+    )
     island, substation, encoding = (section[key].text("") or None for key in _NETWORK_KEYS)
     knows_phases = file["format"].number() >= FORMAT_WITH_PHASES
     balanced = section["balanced"].flag() if section["balanced"] else None if knows_phases else True
     # Loads that the file names must be read with their phases, even if they are summed afterwards.
     names_loads = knows_phases and bool(file["loads"]["names"] or file["loads"]["omit_names"])
     reduced = None if balanced and names_loads else balanced
-    feeder = read_feeder(network_path, island, substation, encoding, read_switching(section), reduced)
+    opened = {bus_label(item.text()): item.place for item in section["open"].items()}
+    neutral_taps = section["taps"].choice(TAPS, "solved") == "neutral"
+    if neutral_taps and network_path.suffix.lower() != ".dss":
+        raise section["taps"].error("only an OpenDSS circuit has regulators. Change a fixed tap in the network's file.")
+    switching = read_switching(section)
+    feeder = read_feeder(network_path, island, substation, encoding, switching, reduced, opened, neutral_taps)
+    if section["head"]:
+        feeder = from_head(feeder, bus_label(section["head"].text()), section["head"].place)
     if feeder.network.is_equivalent and not section["balanced"] and network_path.suffix.lower() != ".dss":
         raise file["format"].error(f"the network's tables state phases, which needs `format: {FORMAT_WITH_PHASES}`.")
     network, profiles = with_loads(feeder.network, file["loads"])
@@ -125,6 +137,8 @@ def _source(kind: type[Device], entry: Entry, network: Network) -> Device:
     for field in fields(kind):
         if field.name == "kind":
             values["kind"] = entry["kind"].choice(("wind", "solar"))
+        elif field.name == "name":
+            values["name"] = entry["name"].text("")
         elif field.name == "phases":
             with entry["phases"].blamed():
                 stated = " ".join(item.text() for item in entry["phases"].items())

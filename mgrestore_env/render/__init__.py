@@ -8,15 +8,31 @@ import numpy as np
 from mgrestore_env.arrays import Array
 from mgrestore_env.description.microgrid import Microgrid
 from mgrestore_env.physics.layout import constraint_layout
+from mgrestore_env.render.breaches import Breach, breaches, bus_title, load_title, source_title
 from mgrestore_env.render.islands import ISLAND_COLOURS, PHASE_COLOURS
 from mgrestore_env.render.placement import positions, routes
+from mgrestore_env.render.status import kind
 from mgrestore_env.render.text import describe
 from mgrestore_env.simulation.operating_point import OperatingPoint
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
-__all__ = ["ISLAND_COLOURS", "PHASE_COLOURS", "describe", "draw", "figure", "positions", "routes"]
+__all__ = [
+    "ISLAND_COLOURS",
+    "PHASE_COLOURS",
+    "Breach",
+    "breaches",
+    "bus_title",
+    "describe",
+    "draw",
+    "figure",
+    "kind",
+    "load_title",
+    "positions",
+    "routes",
+    "source_title",
+]
 
 
 def figure(microgrid: Microgrid, point: OperatingPoint | None = None, into: "SubFigure | None" = None) -> "Figure":

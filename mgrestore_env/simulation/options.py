@@ -6,7 +6,6 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 from mgrestore_env.description.microgrid import Microgrid
-from mgrestore_env.description.network import require_bus
 
 
 class Repair(NamedTuple):
@@ -65,8 +64,7 @@ def _damage(damage: object, microgrid: Microgrid) -> dict[int, Repair]:
     for key, value in damage.items():
         if isinstance(key, bool) or not isinstance(key, str | Integral):
             raise ValueError(f"damage: {key!r:.60} is not the name of a bus.")
-        bus = str(key)
-        require_bus(bus, microgrid.network.bus_index, "damage")
+        bus = microgrid.bus_of(str(key), "damage")
         block, repair = microgrid.network.block_index[bus], _repair(bus, value)
         if repairs.setdefault(block, repair) != repair:
             raise ValueError(f"damage: buses {named_by[block]} and {bus} are in one block, but their hours differ.")

@@ -3,13 +3,14 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 from mgrestore_env.description.network import Network
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.networks.conversion import with_phases, without_phases
 from mgrestore_env.readers.networks.csv_network import TABLES, bus_label, read_tables
-from mgrestore_env.readers.networks.draft import Draft, Feeder
+from mgrestore_env.readers.networks.draft import Choice, Draft, Feeder
 from mgrestore_env.readers.networks.matpower.case import read_matpower, refuse_unconverted_units
 from mgrestore_env.readers.networks.opendss import read_opendss
 from mgrestore_env.readers.networks.pandapower.network import read_pandapower
@@ -53,12 +54,17 @@ def read_feeder(
     encoding: str | None,
     switching: Switching | None = None,
     balanced: bool | None = None,
+    opened: Mapping[str, str] = MappingProxyType({}),
+    neutral_taps: bool = False,
 ) -> Feeder:
-    """The network, with the generators and the frequency that its file gives."""
+    """The network, with the generators and the frequency that its file gives.
+
+    `opened` names lines to leave out, each with its place. With `neutral_taps`, OpenDSS's regulators stand at neutral.
+    """
     if balanced is not None and not isinstance(balanced, bool):
         raise MicrogridError(f"balanced must be true, false or None, not {balanced!r:.60}.")
-    chosen = [None if bus is None else bus_label(str(bus)) for bus in (island, substation)]
-    feeder = _read(source, chosen, encoding, switching, balanced)
+    island, substation = (None if bus is None else bus_label(str(bus)) for bus in (island, substation))
+    feeder = _read(source, Choice(island, substation, opened), encoding, switching, balanced, neutral_taps)
     if balanced is not None and feeder.network.has_phases == balanced:
         return feeder._replace(network=(without_phases if balanced else with_phases)(feeder.network))
     return feeder
@@ -66,21 +72,22 @@ def read_feeder(
 
 def _read(
     source: NetworkSource,
-    chosen: list[str | None],
+    choice: Choice,
     encoding: str | None,
     switching: Switching | None,
     balanced: bool | None,
+    neutral_taps: bool,
 ) -> Feeder:
     if isinstance(source, Mapping):
         with at(origin := "pandapower network"):
             net = Net(source)
-        return read_pandapower(net, origin, switching).finish(*chosen)
+        return read_pandapower(net, origin, switching).finish(choice)
     if not isinstance(source, str | os.PathLike):
         raise MicrogridError(f"A network is a path or a pandapower network, not {source!r:.60}.")
     path = locate(os.fspath(source))
     if path.suffix.lower() == ".dss" and path.is_file():
-        return read_opendss(path, encoding, switching, balanced, *chosen)
-    feeder = _read_draft(path, encoding, switching).finish(*chosen)
+        return read_opendss(path, encoding, switching, balanced, choice, neutral_taps)
+    feeder = _read_draft(path, encoding, switching).finish(choice)
     if path.suffix.lower() == ".m":
         with at(path):
             refuse_unconverted_units(feeder.network)

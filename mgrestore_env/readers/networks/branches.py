@@ -2,12 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from mgrestore_env.description.checks import listing
 from mgrestore_env.description.elements import Bus, Line
+from mgrestore_env.description.names import joined
 from mgrestore_env.description.phases import side_by_side
 from mgrestore_env.description.topology import Groups
 from mgrestore_env.description.wiring import line_of
@@ -52,6 +53,12 @@ def towards(bus: str, branch: Branch, buses: Buses) -> Branch:
     return Branch(line, branch.place, -branch.shift_degree)
 
 
+def named_after(line: Line, parts: Sequence[Line]) -> Line:
+    """The line that stands for these, with all their names."""
+    aliases = tuple(alias for part in parts for alias in part.aliases)
+    return replace(line, name=joined(part.name for part in parts), aliases=aliases)
+
+
 def merge_parallel(branches: list[Branch], buses: Buses, notes: list[str]) -> list[Branch]:
     """One branch for all that join the same two buses, or the same two busbars: sets of buses joined by couplers.
 
@@ -79,7 +86,7 @@ def merge_banks(branches: list[Branch], buses: Buses, allow_parallel: bool) -> l
             raise MicrogridError(f"{_places([first, *others])} join the same phase. Give parallel lines as one.")
         line = line_of(conductors, *(buses[bus] for bus in first.ends))
         line = replace(line, switch=all(one.switch for one in lines), normally_open=first.line.normally_open)
-        merged.append(Branch(line, _places([first, *others])))
+        merged.append(Branch(named_after(line, lines), _places([first, *others])))
     return merged
 
 
@@ -137,7 +144,7 @@ def _merge_between(busbars: Groups, branches: list[Branch], buses: Buses) -> lis
 def _in_parallel(first: Branch, second: Branch) -> Branch:
     """One branch for two. It is at its rating when either of them is, and can be opened if both can."""
     other = second.line
-    one = replace(first.line, switch=first.line.switch and other.switch)
+    one = named_after(replace(first.line, switch=first.line.switch and other.switch), [first.line, other])
     shift = math.remainder(first.shift_degree - second.shift_degree, 360)
     if not math.isclose(one.ratio, other.ratio) or abs(shift) > 1e-9:
         raise MicrogridError(

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from mgrestore_env.description.elements import Bus, Load
+from mgrestore_env.description.names import joined
 from mgrestore_env.description.network import Network
 from mgrestore_env.description.phases import PHASES, shunt_array
 from mgrestore_env.description.wiring import shunt_kva
@@ -21,7 +22,7 @@ def without_phases(network: Network) -> Network:
         at_bus[load.bus].append(load)
     return replace(
         network,
-        buses=tuple(Bus(name, bus.kv, *_rounded(kva[name]), bus.x, bus.y) for name, bus in buses.items()),
+        buses=tuple(_balanced(bus, kva[name]) for name, bus in buses.items()),
         lines=tuple(replace(line, conductors=None) for line in network.lines),
         loads=tuple(map(_summed, at_bus.values())),
         is_equivalent=True,
@@ -33,12 +34,23 @@ def with_phases(network: Network) -> Network:
     return replace(network, buses=tuple(replace(bus, phases=PHASES) for bus in network.buses))
 
 
-def _rounded(kva: complex) -> tuple[float, float]:
-    return round(kva.real, 4) + 0.0, round(kva.imag, 4) + 0.0
+def with_parts(total: Load, parts: list[Load]) -> Load:
+    """The sum of a bus's loads, with their names and customers."""
+    counts = [part.customers for part in parts if part.customers is not None]
+    own = tuple(parts) if len(parts) > 1 else ()
+    return replace(
+        total, name=joined(part.name for part in parts), customers=sum(counts) if counts else None, parts=own
+    )
+
+
+def _balanced(bus: Bus, kva: complex) -> Bus:
+    kw, kvar = round(kva.real, 4) + 0.0, round(kva.imag, 4) + 0.0
+    return Bus(bus.name, bus.kv, kw, kvar, bus.x, bus.y, label=bus.label, aliases=bus.aliases)
 
 
 def _summed(loads: list[Load]) -> Load:
     largest, sizes = max(loads, key=lambda load: load.p_kw), [abs(load.p_kw) for load in loads]
     more = sum(kw * (load.priority - largest.priority) for kw, load in zip(sizes, loads, strict=True))
     p_kw, q_kvar = sum(load.p_kw for load in loads), sum(load.q_kvar for load in loads)
-    return Load(largest.bus, p_kw, q_kvar, largest.priority + more / (sum(sizes) or 1.0), largest.profile)
+    total = Load(largest.bus, p_kw, q_kvar, largest.priority + more / (sum(sizes) or 1.0), largest.profile)
+    return with_parts(total, loads)

@@ -30,9 +30,9 @@ from mgrestore_env.readers.text.table import Table, header_key, read_table
 
 # Each table's required and optional columns.
 TABLES = {
-    "buses.csv": (("bus", "kv"), ("shunt_kw", "shunt_kvar", "x", "y")),
-    "lines.csv": (("from_bus", "to_bus", "r_ohm", "x_ohm"), ("max_a", "ratio", "switch", "normally_open")),
-    "loads.csv": (("bus", "p_kw", "q_kvar"), ("priority", "profile", "name")),
+    "buses.csv": (("bus", "kv"), ("shunt_kw", "shunt_kvar", "x", "y", "name")),
+    "lines.csv": (("from_bus", "to_bus", "r_ohm", "x_ohm"), ("max_a", "ratio", "switch", "normally_open", "name")),
+    "loads.csv": (("bus", "p_kw", "q_kvar"), ("priority", "profile", "name", "customers")),
 }
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus")
 _OHM_COLUMNS = ("r_ohm", "x_ohm")
@@ -57,7 +57,9 @@ def read_tables(folder: Path, encoding: str | None, switching: Switching | None)
     phases = _bus_phases(buses, lines) if draft.has_phases else {}
     for table, row, cells in buses:
         with at(table.place(row)):
-            draft.add_bus(phase_bus(cells, phases[cells["bus"]]) if phases else Bus(cells.pop("bus"), **cells))
+            label = cells.pop("name", "")
+            bus = phase_bus(cells, phases[cells["bus"]]) if phases else Bus(cells.pop("bus"), **cells)
+            draft.add_bus(replace(bus, label=label) if label else bus)
     for table, row, cells in lines:
         _require_buses(table, row, cells, draft)
         with at(table.place(row)):
@@ -70,7 +72,7 @@ def read_tables(folder: Path, encoding: str | None, switching: Switching | None)
                 draft.add_load(phase_load(cells, draft.buses[cells["bus"]]))
             else:
                 repeated += [cells["bus"]] * (cells["bus"] in draft.loads)
-                draft.add_load(replace(Load(**cells), name=""))
+                draft.add_load(Load(**cells))
     if repeated:
         draft.notes.append(f"loads.csv has several rows for bus {listing(list(dict.fromkeys(repeated)))}; they add up.")
     return draft
@@ -93,7 +95,7 @@ def _line(cells: Cells, draft: Draft) -> Line:
     if "max_a" in cells:
         finite("max_a (blank for no limit)", cells["max_a"])
     is_open = cells.pop("normally_open", False)
-    flags = {"switch": cells.pop("switch", is_open), "normally_open": is_open}
+    flags = {"switch": cells.pop("switch", is_open), "normally_open": is_open, "name": cells.pop("name", "")}
     if draft.has_phases:
         return replace(phase_line(cells, draft.buses), **flags)
     for column in _OHM_COLUMNS:
@@ -136,7 +138,7 @@ def _cells(table: Table, column: str, position: int) -> list[Any]:
     if column in _BUS_COLUMNS:
         return [bus_label(text) for text in texts]
     if column in ("profile", "name"):
-        return texts
+        return [" ".join(text.split()) for text in texts] if column == "name" else texts
     if column in WORD_READERS:
         return [_word(table, row, position, text, column) if text else "" for row, text in enumerate(texts)]
     if column in _FLAG_COLUMNS:

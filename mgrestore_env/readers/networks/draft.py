@@ -1,17 +1,26 @@
 """A network as its file gives it, and the way from there to one `Network`."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from mgrestore_env.description.checks import counted, listing
 from mgrestore_env.description.elements import Bus, Line, Load
-from mgrestore_env.description.network import Network, require_bus
+from mgrestore_env.description.names import Names
+from mgrestore_env.description.network import Network
 from mgrestore_env.description.topology import feeding_edges, islands, refuse_loops
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.networks.branches import Branch, merge_banks, merge_parallel, towards, turns
-from mgrestore_env.readers.networks.switches import Switching, choose_switches, marked, split_tree, without_dead_ends
+from mgrestore_env.readers.networks.conversion import with_parts
+from mgrestore_env.readers.networks.switches import (
+    Switching,
+    choose_switches,
+    marked,
+    split_tree,
+    without_dead_ends,
+    without_lines,
+)
 from mgrestore_env.readers.text.files import at
 
 
@@ -29,6 +38,15 @@ class Generator(NamedTuple):
     stated: Mapping[str, float] = {}
     guessed: tuple[str, ...] = ()
     phases: str = ""
+    name: str = ""
+
+
+class Choice(NamedTuple):
+    """Which part of a file is the network. `opened` has the lines that are open for good, each with its place."""
+
+    island: str | None = None
+    substation: str | None = None
+    opened: Mapping[str, str] = {}
 
 
 class Feeder(NamedTuple):
@@ -37,6 +55,7 @@ class Feeder(NamedTuple):
     network: Network
     generators: tuple[Generator, ...]
     frequency_hz: float | None
+    has_regulators: bool = False
 
 
 class Remarks:
@@ -68,10 +87,11 @@ class Draft:
     buses: dict[str, Bus] = field(default_factory=dict)
     branches: list[Branch] = field(default_factory=list)
     loads: dict[str, Load] = field(default_factory=dict)
-    phase_loads: list[Load] = field(default_factory=list)  # with phases, each by itself; `loads` has each bus's sum
+    own_loads: list[Load] = field(default_factory=list)  # each by itself; `loads` has each bus's sum
     feeds: list[str] = field(default_factory=list)
     generators: list[Generator] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    opened: list[Branch] = field(default_factory=list)  # what `finish` was told to leave open
     _shunt_kva: dict[str, complex] = field(default_factory=lambda: defaultdict(complex))
 
     def add_bus(self, bus: Bus) -> None:
@@ -81,8 +101,8 @@ class Draft:
 
     def add_load(self, load: Load) -> None:
         """Without phases, loads at one bus add up."""
+        self.own_loads.append(load)
         if self.has_phases:
-            self.phase_loads.append(load)
             load = Load(load.bus, load.p_kw, load.q_kvar)
         if other := self.loads.get(load.bus):
             if (other.priority, other.profile) != (load.priority, load.profile):
@@ -117,12 +137,15 @@ class Draft:
         if branch.line.from_bus != branch.line.to_bus:
             self.branches.append(marked(branch, True, True))
 
-    def finish(self, island: str | None, substation: str | None) -> Feeder:
+    def finish(self, choice: Choice) -> Feeder:
         """The island that holds the bus `island`."""
+        self._name_buses_after_sources()
+        self.branches, self.opened = without_lines(self.branches, choice.opened, self.notes)
         self.branches = choose_switches(self.branches, self.switching, self.notes)
         if self.switching and self.from_tool:
             self.branches = without_dead_ends(self.branches, self._needed(), self.notes)
         with at(self.origin):
+            island, substation = self._bus_of(choice.island, "island"), self._bus_of(choice.substation, "substation")
             kept = self._choose_island(island, substation)
             inside = set(kept)
             root = self._choose_root(kept, inside, substation)
@@ -133,7 +156,7 @@ class Draft:
                 branches = merge_parallel(branches, self.buses, self.notes)
             lines = self._lines(branches, kept, root)
             order = {bus: number for number, bus in enumerate(kept)}
-            every = self.phase_loads if self.has_phases else self.loads.values()
+            every = self.own_loads if self.has_phases else self._sums_with_parts()
             drawing = (load for load in every if load.bus in inside and (load.p_kw or load.q_kvar))
             loads = tuple(sorted(drawing, key=lambda load: order[load.bus]))
             generators = tuple(generator for generator in self.generators if generator.bus in inside)
@@ -145,6 +168,23 @@ class Draft:
                 )
             network = Network(tuple(map(self._with_shunt, kept)), lines, loads, root, tuple(self.notes))
         return Feeder(network, generators, self.frequency_hz)
+
+    def _bus_of(self, name: str | None, key: str) -> str | None:
+        if name is None or name in self.buses:
+            return name
+        return Names(self.buses.values(), (branch.line for branch in self.branches), self.own_loads).bus_of(name, key)
+
+    def _name_buses_after_sources(self) -> None:
+        for source in self.generators:
+            if source.name and (bus := self.buses.get(source.bus)):
+                with_kind = [source.origin] * (source.origin.lower().endswith(f".{source.name}"))
+                self.buses[bus.name] = replace(bus, aliases=(*bus.aliases, source.name, *with_kind))
+
+    def _sums_with_parts(self) -> Iterator[Load]:
+        parts = defaultdict(list)
+        for load in self.own_loads:
+            parts[load.bus] += [load] * bool(load.p_kw or load.q_kvar)
+        return (with_parts(total, parts[bus]) for bus, total in self.loads.items())
 
     def _lines(self, branches: list[Branch], kept: list[str], root: str) -> tuple[Line, ...]:
         """The line that feeds each bus, pointing away from the substation, and then the ties."""
@@ -165,9 +205,6 @@ class Draft:
     def _choose_island(self, island: str | None, substation: str | None) -> list[str]:
         if not self.buses:
             raise MicrogridError("there is no bus in service.")
-        for key, bus in (("island", island), ("substation", substation)):
-            if bus is not None:
-                require_bus(bus, self.buses, key)
         parts = islands(self.buses, (branch.ends for branch in self.branches))
         if island is not None:
             chosen = [part for part in parts if island in part]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from mgrestore_env.description.checks import listing
 from mgrestore_env.description.elements import Line
+from mgrestore_env.description.names import line_names
 from mgrestore_env.description.topology import Groups, refuse_loops
 from mgrestore_env.errors import MicrogridError
 from mgrestore_env.readers.networks.branches import Branch
@@ -61,6 +62,16 @@ def choose_switches(branches: Sequence[Branch], switching: Switching | None, not
     return chosen
 
 
+def without_lines(
+    branches: list[Branch], names: Mapping[str, str], notes: list[str]
+) -> tuple[list[Branch], list[Branch]]:
+    """The branches that stay, and those that are named to be open for good."""
+    pairs = _named(names, branches, "line") if names else {}
+    if gone := [branch for branch in branches if frozenset(branch.ends) in pairs]:
+        notes.append(f"Left open, as asked: {listing([branch.place for branch in gone], 5)}.")
+    return [branch for branch in branches if frozenset(branch.ends) not in pairs], gone
+
+
 def without_dead_ends(branches: Sequence[Branch], needed: Iterable[str], notes: list[str]) -> list[Branch]:
     """Leave out each tie that is the only way into buses with nothing on them, such as the stub of the next feeder."""
     parts = Groups()
@@ -81,13 +92,7 @@ def without_dead_ends(branches: Sequence[Branch], needed: Iterable[str], notes: 
 def split_tree(branches: Sequence[Branch], notes: list[str]) -> tuple[list[Branch], list[Branch]]:
     """A tree that spans the buses, with as few ties as can be, and the ties beside it."""
     fixed = [branch for branch in branches if not branch.line.switch]
-    try:
-        refuse_loops([branch.ends for branch in fixed], [branch.place for branch in fixed])
-    except MicrogridError as error:
-        raise MicrogridError(
-            f"{error} The loop has no switch in it: open one of its lines in the network's file, "
-            "or list one under `network.ties`."
-        ) from None
+    refuse_loops([branch.ends for branch in fixed], [branch.place for branch in fixed])
     groups, tree, ties = Groups(), [], []
     for branch in sorted(branches, key=lambda branch: (branch.line.switch, branch.line.normally_open)):
         if groups.join(*branch.ends):
@@ -121,20 +126,23 @@ def _named(places: Mapping[str, str], branches: Sequence[Branch], noun: str) -> 
     """The buses that each name joins, with the name's place. A bus's own name may hold a hyphen."""
     exact: dict[str, set[Pair]] = defaultdict(set)
     loose: dict[str, set[Pair]] = defaultdict(set)
+    own: dict[str, set[Pair]] = defaultdict(set)
     for branch in branches:
         for name in ("-".join(branch.ends), "-".join(branch.ends[::-1])):
             exact[name].add(frozenset(branch.ends))
             loose[_loosely(name)].add(frozenset(branch.ends))
+        for name in line_names(branch.line):
+            own[_loosely(name)].add(frozenset(branch.ends))
     found = {}
     for name, place in places.items():
         if name == OWN:
             continue
-        pairs = exact.get(name) or loose.get(_loosely(name))
+        pairs = exact.get(name) or loose.get(_loosely(name)) or own.get(_loosely(name))
         if not pairs:
             raise MicrogridError(f"{place}: unknown {noun} {name[:60]!r}. {_hint(name, branches)}")
         if len(pairs) > 1:
             readings = " or ".join(sorted(" to ".join(sorted(pair)) for pair in pairs))
-            raise MicrogridError(f"{place}: {name[:60]!r} may be the line from {readings}. Rename one of the buses.")
+            raise MicrogridError(f"{place}: {name[:60]!r} may be the line from {readings}. Rename one of them.")
         found[next(iter(pairs))] = place
     return found
 
@@ -146,4 +154,6 @@ def _loosely(name: str) -> str:
 def _hint(name: str, branches: Iterable[Branch]) -> str:
     buses = set(_loosely(name).split("-"))
     near = [line_name(branch.line) for branch in branches if buses & {bus.casefold() for bus in branch.ends}]
-    return "Name a line by its two buses, as FROM-TO" + (f"; those there are {listing(near)}." if near else ".")
+    return "Name a line as its file does, or by its two buses, as FROM-TO" + (
+        f"; those there are {listing(near)}." if near else "."
+    )

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from mgrestore_env.description.checks import MAX_STEPS, positive, whole
+from mgrestore_env.readers.microgrid_file import TAPS
 from mgrestore_env.readers.series.power_curve import SPEED_KEYS
 from mgrestore_env.readers.series.series_file import FILE_KEYS
 
@@ -72,10 +73,16 @@ class Request(FileKeys):
     overrides: dict[str, Any] = field(default_factory=dict)
     damage: bool = False
     balanced: bool | None = None
+    add_sources: bool = True
+    head: str | None = None
+    open: Any = None
+    taps: str | None = None
 
     def __post_init__(self) -> None:
         whole("steps", self.steps, 1, MAX_STEPS)
         positive("step_hours", self.step_hours)
+        if self.taps not in (None, *TAPS):
+            raise ValueError(f"taps must be {' or '.join(TAPS)}, not {self.taps!r:.60}.")
         if self.row_hours is not None:
             positive("row_hours", self.row_hours)
         for key in _NEED_WEATHER:
@@ -92,6 +99,11 @@ class Request(FileKeys):
         """The user's files of series by their role. That of `weather` has the empty one."""
         paths = {"": self.weather} | {role: getattr(self, f"{role}_file") for role in ROLES}
         return {role: path for role, path in paths.items() if path is not None}
+
+    @property
+    def opened(self) -> list[str]:
+        """The lines under `open`."""
+        return [] if self.open is None else list(map(str, self.open if isinstance(self.open, list) else [self.open]))
 
     def own_keys(self, role: str) -> dict[str, Any]:
         """What is said of that role's file alone."""

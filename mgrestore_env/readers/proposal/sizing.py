@@ -13,8 +13,10 @@ from typing import NamedTuple
 
 from mgrestore_env.description.damage import ColdLoad
 from mgrestore_env.description.microgrid import Limits
+from mgrestore_env.description.names import joined
 from mgrestore_env.description.network import Network
-from mgrestore_env.description.phases import phases_in
+from mgrestore_env.description.phases import PHASES, phases_in
+from mgrestore_env.readers.networks.conversion import without_phases
 from mgrestore_env.readers.networks.draft import Feeder, Generator
 from mgrestore_env.readers.proposal.zones import Zone, find_zones
 from mgrestore_env.readers.switching_notes import starting_kva, starting_unbalance_kva
@@ -27,6 +29,7 @@ RENEWABLE_POWER = 0.35  # of wind, and of solar
 ALL_ENERGY = 0.61  # of an episode's demand: fuel with the renewables' expected output
 CAPACITY_FACTOR = 0.3  # typical of wind and of solar
 IDLE_FUEL = 1.2  # times the iron losses, which grow with the voltage
+IDLE_MARGIN = 2.0  # times the iron losses: the least that the turbines give in a first step
 FORMING_FUEL = 0.5  # the least share of the fuel that the grid-forming turbines hold
 
 SUDDEN_FALL = 0.7  # of the rating of wind or of solar: in the bundled year, about one hour in 300 lacks that much
@@ -68,12 +71,22 @@ class PerKw(NamedTuple):
     fuel_kwh: float
 
 
-def propose_sources(feeder: Feeder, renewables: Collection[str], hours: float, step_hours: float) -> list[Proposed]:
-    """New sources that form the grid, then the file's own. Only the kinds in `renewables` have weather."""
+def propose_sources(
+    feeder: Feeder, renewables: Collection[str], hours: float, step_hours: float, add: bool = True
+) -> list[Proposed]:
+    """New sources that form the grid, then the file's own. Only the kinds in `renewables` have weather.
+
+    Without `add` there are only the file's own, and its turbines form the grid where they can.
+    """
     network = feeder.network
     demand_kw = sum(load.p_kw for load in network.loads if load.p_kw > 0)
     own = [item for item in _own_generators(feeder) if item.kind in ("turbine", "storage", *renewables)]
     reserve_kw = _reserve_kw(own, demand_kw, renewables)
+    if not add:
+        own_kw = _rating_kw(own, "turbine") or 1.0
+        fuel_kwh = min(_fuel_kw(network, demand_kw, ()) / own_kw, 1.0) * hours
+        alone = _own_sources(own, PerKw(FORMING_KVAR_PER_KW, RAMP_WITH_SWITCHES, fuel_kwh), hours, step_hours)
+        return [_forming_if_able(source, network) for source in alone]
     added = list(_additions(find_zones(network), own, demand_kw, renewables, reserve_kw))
 
     forming_kw = _rating_kw(added, "turbine")
@@ -95,12 +108,25 @@ def propose_sources(feeder: Feeder, renewables: Collection[str], hours: float, s
             block = network.block_index[item.bus]
             keys |= _raised_to_start(keys, START_MARGIN * cold_kva[block])
             keys |= _raised_to_rating(keys, START_MARGIN * negative_kva[block] / Limits.source_unbalance_max)
+        elif item.kind == "turbine":
+            keys |= _raised_to_start(keys, complex(IDLE_MARGIN * _idle_kw(network) * item.p_max_kw / forming_kw))
         proposed.append(_proposed(item, _rounded(keys, GUESSED_DIGITS), droop=True))
+    return proposed + _own_sources(own, following, hours, step_hours)
+
+
+def _own_sources(own: list[Generator], per_kw: PerKw, hours: float, step_hours: float) -> list[Proposed]:
     together = defaultdict(list)
     for item in own:
-        keys = _rounded(_usual_keys(item, following, hours, step_hours), GUESSED_DIGITS) | _file_values(item)
+        keys = _rounded(_usual_keys(item, per_kw, hours, step_hours), GUESSED_DIGITS) | _file_values(item)
         together[item.kind, item.bus, item.phases].append((item, keys))
-    return proposed + [_as_one(sources) for sources in together.values()]
+    return [_as_one(sources) for sources in together.values()]
+
+
+def _forming_if_able(source: Proposed, network: Network) -> Proposed:
+    phases = source.keys.get("phases") or network.buses[network.bus_index[str(source.keys["bus"])]].phases
+    if source.kind != "turbine" or phases not in ("", PHASES) or not source.keys["q_max_kvar"]:
+        return source
+    return source._replace(keys=source.keys | {"droop": True}, guessed=(*source.guessed, "droop"))
 
 
 def _own_generators(feeder: Feeder) -> list[Generator]:
@@ -152,12 +178,14 @@ def _as_one(sources: list[tuple[Generator, Values]]) -> Proposed:
                 stated.discard(lower)
     guessed = ["kind"] * any("kind" in item.guessed for item in items) + [key for key in total if key not in stated]
     origin = ", ".join(item.origin for item in items[:3]) + (", ..." if len(items) > 3 else "")
-    merged = items[0]._replace(origin=origin, guessed=tuple(guessed))
+    merged = items[0]._replace(origin=origin, guessed=tuple(guessed), name=joined(item.name for item in items))
     return _proposed(merged, _rounded(total, STATED_DIGITS), droop=False)
 
 
 def _proposed(item: Generator, values: Values, droop: bool) -> Proposed:
     keys: Keys = {"bus": item.bus, "p_max_kw": values["p_max_kw"], "q_max_kvar": values["q_max_kvar"]}
+    if item.name:
+        keys["name"] = item.name
     if item.kind == "turbine":
         keys["droop"] = droop
     if item.phases:
@@ -191,13 +219,17 @@ def _fuel_kw(network: Network, demand_kw: float, renewables: Collection[str]) ->
     Renewables beyond their target save none. Load can only be shed slowly, so all that they carry needs fuel behind it.
     """
     renewable_share = CAPACITY_FACTOR * RENEWABLE_POWER * len(renewables)
-    idle_kw = sum(max(bus.shunt_kw, 0) for bus in network.buses)
-    return (ALL_ENERGY - renewable_share) * demand_kw + IDLE_FUEL * idle_kw
+    return (ALL_ENERGY - renewable_share) * demand_kw + IDLE_FUEL * _idle_kw(network)
+
+
+def _idle_kw(network: Network) -> float:
+    return sum(max(bus.shunt_kw, 0) for bus in (without_phases(network) if network.has_phases else network).buses)
 
 
 def _reactive_kvar(network: Network) -> float:
     """Capacitors and cables give reactive power even when no load is served."""
-    return sum(abs(load.q_kvar) for load in network.loads) + sum(abs(bus.shunt_kvar) for bus in network.buses)
+    buses = (without_phases(network) if network.has_phases else network).buses
+    return sum(abs(load.q_kvar) for load in network.loads) + sum(abs(bus.shunt_kvar) for bus in buses)
 
 
 def _rating_kw(items: Iterable[Generator], kind: str) -> float:

@@ -19,14 +19,16 @@ from mgrestore_env.readers.microgrid_file import (
     phase_entries,
 )
 from mgrestore_env.readers.networks import read_feeder
+from mgrestore_env.readers.networks.csv_network import bus_label
 from mgrestore_env.readers.networks.draft import Feeder
+from mgrestore_env.readers.networks.head import from_head, proposed_head
 from mgrestore_env.readers.networks.switches import ALL_OWN
 from mgrestore_env.readers.overrides import as_node, overridden
 from mgrestore_env.readers.proposal.request import Request
 from mgrestore_env.readers.proposal.sectionalisers import ProposedSwitches, propose_switches
 from mgrestore_env.readers.proposal.sizing import Proposed, propose_sources
 from mgrestore_env.readers.proposal.weather import ProposedWeather, propose_weather
-from mgrestore_env.readers.proposal.yaml_text import GUESSED, Keys, as_yaml
+from mgrestore_env.readers.proposal.yaml_text import GUESSED, Keys, as_yaml, guessed
 from mgrestore_env.readers.text.entries import Entry
 from mgrestore_env.readers.text.files import BUNDLED, at, locate
 from mgrestore_env.readers.text.yaml_tree import Node
@@ -42,10 +44,7 @@ _HEADING = (
 
 def propose(request: Request) -> tuple[str, Microgrid, list[str]]:
     """The file's text, the microgrid that it describes, and what the user should know about the choices made."""
-    switching = ALL_OWN if request.damage else None
-    feeder = read_feeder(
-        request.network, request.island, request.substation, request.encoding, switching, request.balanced
-    )
+    feeder, chosen = _island(request)
     out = Path(request.out).expanduser()
     if not any(load.p_kw > 0 for load in feeder.network.loads):
         raise MicrogridError(f"{request.network}: the network has no load to restore.")
@@ -54,6 +53,7 @@ def propose(request: Request) -> tuple[str, Microgrid, list[str]]:
         switches = propose_switches(feeder.network) if request.damage else ProposedSwitches(feeder.network, {}, [])
     feeder = feeder._replace(network=switches.network)
     document, origins = _document(request, feeder, weather)
+    document["network"] |= chosen
     if request.damage:
         document = _with_damage(document, switches)
 
@@ -65,6 +65,8 @@ def propose(request: Request) -> tuple[str, Microgrid, list[str]]:
         remarks |= {(name, at): f"from {origin}" for name in origins for at, origin in enumerate(origins[name])}
         return _HEADING + as_yaml(_with_relative_paths(keys, out), remarks) + ("" if request.paths else _CREDIT)
 
+    if not request.add_sources:
+        _check_grid_former(_plain(overridden(as_node(document), request.overrides)) if request.overrides else document)
     if request.overrides:
         parse_microgrid(text_of(document), out, request.overrides)  # so that a fault is laid at its override
         changed = overridden(as_node(document), request.overrides)
@@ -78,11 +80,40 @@ def propose(request: Request) -> tuple[str, Microgrid, list[str]]:
     return text, parse_microgrid(text, out), [*switches.remarks, *_remarks(request, feeder, weather)]
 
 
+def _island(request: Request) -> tuple[Feeder, Keys]:
+    """The network as it stands once the grid is gone, and the keys of `network` that make it so."""
+    switching, opened = ALL_OWN if request.damage else None, dict.fromkeys(map(bus_label, request.opened), "open")
+    where = request.island, request.substation, request.encoding
+    feeder = read_feeder(request.network, *where, switching, request.balanced, opened, request.taps != "solved")
+    keys: Keys = {"substation": feeder.network.substation, "open": request.opened, "taps": request.taps}
+    if feeder.has_regulators and request.taps is None:
+        keys["taps"] = guessed("neutral", "taps that suited the grid's full load seldom suit an island")
+    if request.head is None and (head := proposed_head(feeder)):
+        keys["head"] = guessed(head, "the transformers on the grid's side would burn fuel idling")
+    elif request.head is not None and request.head.lower() != "none":
+        keys["head"] = request.head
+    return (from_head(feeder, bus_label(keys["head"]), "head") if "head" in keys else feeder), keys
+
+
+def _check_grid_former(document: Keys) -> None:
+    """Without proposed sources, one of the file's own must form the grid."""
+    sections = {name: document.get(name) or [] for name in ("turbines", "storage")}
+    if any(str(source.get("droop", False)).lower() != "false" for own in sections.values() for source in own):
+        return
+    keys = [f"+overrides.{name}.0.droop=true" for name, own in sections.items() if own]
+    advice = f"If one can, add {' or '.join(keys)}, with its number in place of 0. Otherwise" if keys else "So"
+    raise MicrogridError(
+        f"No source in the network's file is known to form a grid, as an island needs. {advice} set add_sources=true."
+    )
+
+
 def _document(request: Request, feeder: Feeder, weather: ProposedWeather) -> tuple[Keys, dict[str, list[str]]]:
     """The file's keys, and where each source comes from."""
     network = feeder.network
     renewables = [kind for kind in ("wind", "solar") if kind in weather.of_kind]
-    sources = propose_sources(feeder, renewables, request.steps * request.step_hours, request.step_hours)
+    sources = propose_sources(
+        feeder, renewables, request.steps * request.step_hours, request.step_hours, request.add_sources
+    )
     hz = feeder.frequency_hz or Limits.frequency_nominal_hz
     limits = Limits(frequency_nominal_hz=hz, frequency_min_hz=hz - 0.5, frequency_max_hz=hz + 0.5, pickup_leeway=0.05)
     where = {"island": request.island, "substation": network.substation, "encoding": request.encoding}
@@ -106,8 +137,8 @@ def _provenance(source: Proposed) -> str:
     """What follows "from" in the comment on a source."""
     if not source.origin:
         return "the demand, not the network's file; guessed: every value"
-    guessed = [f"that it is {_NOUNS[source.kind]}" if key == "kind" else key for key in source.guessed]
-    return f"{source.origin}; guessed: {', '.join(guessed)}" if guessed else source.origin
+    keys = [f"that it is {_NOUNS[source.kind]}" if key == "kind" else key for key in source.guessed]
+    return f"{source.origin}; guessed: {', '.join(keys)}" if keys else source.origin
 
 
 def _with_damage(document: Keys, switches: ProposedSwitches) -> Keys:
@@ -127,9 +158,10 @@ def _idle(feeder: Feeder) -> list[str]:
 
 
 def _omitted(feeder: Feeder) -> Keys:
-    """A load that has a name is left out by itself, and not with the others of its bus."""
+    """With phases, a load that has a name is left out by itself, and not with the others of its bus."""
     idle = [load for load in feeder.network.loads if load.p_kw <= 0]
-    buses, names = [load.bus for load in idle if not load.name], [load.name for load in idle if load.name]
+    names = [load.name for load in idle if load.name and feeder.network.has_phases]
+    buses = [load.bus for load in idle if load.name not in names]
     return {"omit": list(dict.fromkeys(buses)) or None, "omit_names": names or None}
 
 

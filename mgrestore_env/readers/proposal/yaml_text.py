@@ -12,7 +12,10 @@ Keys = dict[str, Any]
 GUESSED = "guessed:"
 _COMMENTS = {
     "substation": "the root of the tree; it supplies nothing once the microgrid is an island",
-    "switches": "lines that can be opened, as FROM-TO; `own` is those of the network's file",
+    "head": "the island begins at this bus",
+    "taps": "of the regulators: neutral, or solved as the grid left them",
+    "open": "lines that stay open for good",
+    "switches": "lines that can be opened, by name or as FROM-TO; `own` is those of the network's file",
     "ties": "switches that are normally open",
     "blocks_min": "how many blocks an episode's storm damages",
     "hours_min": "the range of the crews' estimates of a repair",

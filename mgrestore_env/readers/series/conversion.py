@@ -52,6 +52,7 @@ def build_weather(files: dict[str, Series], plan: WeatherPlan, notes: list[str])
         profiles=tuple(plan.profiles),
         demand=_stacked([series[column] for column in plan.profiles.values()], rows, MAX_PROFILE),
         hour=timeline.hours(plan.step_hours),
+        seconds=np.empty(0) if timeline.calendar == "undated" else timeline.seconds(plan.step_hours),
         train_starts=starts["train"],
         test_starts=starts["test"],
         validation_starts=starts.get("validation", np.empty(0)),

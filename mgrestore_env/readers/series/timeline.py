@@ -72,10 +72,14 @@ class Timeline:
 
     def hours(self, step_hours: float) -> Array:
         """The local hour of day at which each step starts."""
+        return self.seconds(step_hours) % 86400 / 3600
+
+    def seconds(self, step_hours: float) -> Array:
+        """The local clock then, since 1970."""
         order, starts = np.argsort(self.slot), self._edges(step_hours)[:-1]
         row = order[np.searchsorted(self.slot[order], starts, "right") - 1]
         seconds = self.local_seconds[row] + (starts - self.slot[row]) * self.slot_hours * 3600
-        return np.round(seconds, 3) % 86400 / 3600
+        return np.round(seconds, 3)
 
     def describe(self, row: int) -> str:
         """A row's time for a message, if it has one."""

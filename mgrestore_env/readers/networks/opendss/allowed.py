@@ -100,7 +100,7 @@ PROPERTIES = {
     "reactor": _names(_COMMON + "kvar rmatrix xmatrix parallel r x rp z1 z2 z0 z lmh normamps emergamps rcurve lcurve"),
     "load": _names(
         _COMMON + _POWER + "model rneut xneut status xfkva allocationfactor cvrwatts cvrvars kwh kwhdays cfactor zipv "
-        "vlowpu growth"
+        "vlowpu growth numcust"
     ),
     "generator": _names(
         _COMMON + _POWER + "model mva status vpu maxkvar minkvar pvfactor balanced dispmode dispvalue forceon xd xdp "
@@ -156,7 +156,7 @@ SKIPPED_PROPERTIES = SHAPES | _names(
     # Harmonics and dynamics. Controls have no impedance that their BaseFreq could scale.
     "spectrum %seriesrl puxharm xrharm basefreq h d shaftmodel shaftdata dynadll dynadata dynamiceq dynout safemode "
     # Reliability, heating, geomagnetic currents and reports
-    "faultrate pctperm repair numcust relweight class vminnorm vminemerg seasons ratings seasontargets "
+    "faultrate pctperm repair relweight class vminnorm vminemerg seasons ratings seasontargets "
     "seasontargetslow thermal n m flrise hsrise core rdcohms debugtrace eventlog "
     # Values that the engine works out or ignores, such as a transformer's amperes
     "normamps emergamps wdgcurrents kwhtotal kwtotal kwhactual kwactual kwneed %idlingkvar "

@@ -44,16 +44,17 @@ def read_circuit(engine: Engine, given: Callable[[str], set[str]], remarks: Rema
         for name in _each(dss, kind, remarks):
             with at(name):
                 elements.append(read_element(dss, name, kind))
-    loads = list(_loads(dss, remarks))
+    loads = list(_loads(dss, given, remarks))
     sources = (name for kind in ("generator", "pvsystem", "storage") for name in _each(dss, kind, remarks))
     generators = [_generator(dss, name, given(name)) for name in sources]
-    return Circuit(_source(dss, remarks), dss.Solution.Frequency(), base_kv, elements, loads, generators)
+    in_use = {end.bus for element in elements for end in element.terminals} | {one.load.bus for one in loads}
+    return Circuit(_source(dss, in_use, remarks), dss.Solution.Frequency(), base_kv, elements, loads, generators)
 
 
 def _generator(dss: Any, name: str, given: set[str]) -> Generator:
     terminal = _terminals(dss)[0]
     phases = "".join(letter for node, letter in zip(PHASES, "abc", strict=True) if node in terminal.phases)
-    return read_source(dss, name, terminal.bus, given)._replace(phases=phases)
+    return read_source(dss, name, terminal.bus, given)._replace(phases=phases, name=name.partition(".")[2].lower())
 
 
 def each_bus(dss: Any) -> Iterator[str]:
@@ -140,13 +141,18 @@ def _transformer(dss: Any, terminals: tuple[Terminal, ...]) -> Transformer:
     return Transformer(dss.CktElement.NumPhases(), tuple(windings), tuple(x_pu), core_pu, number(dss, "normhkva"))
 
 
-def _source(dss: Any, remarks: Remarks) -> GridConnection:
+def _source(dss: Any, in_use: set[str], remarks: Remarks) -> GridConnection:
     sources = [
         GridConnection(name, _terminals(dss)[0], number(dss, "basekv")) for name in _each(dss, "vsource", remarks)
     ]
+    if len(sources) > 1:  # a circuit that is already an island leaves OpenDSS's own source unconnected
+        for idle in (source for source in sources if source.bus not in in_use):
+            remarks.add("Left out, feeding nothing", idle.name)
+        sources = [source for source in sources if source.bus in in_use] or sources
     if len(sources) != 1:
         names = listing([source.name for source in sources]) or "none"
-        raise MicrogridError(f"the circuit needs exactly one enabled Vsource, and has {names}.")
+        advice = " Disable all but one, or give the others as Generators." if sources else ""
+        raise MicrogridError(f"the circuit needs exactly one enabled Vsource, and has {names}.{advice}")
     source = sources[0]
     if len(source.terminal.phases) not in (1, 3) or source.terminal.phases != source.terminal.nodes:
         raise MicrogridError(f"{source.name} must feed nodes 1, 2 and 3 of its bus, or one of them.")
@@ -160,7 +166,7 @@ def _source(dss: Any, remarks: Remarks) -> GridConnection:
     return source._replace(kv=kv * math.sqrt(3) if len(source.terminal.phases) == 1 else kv)
 
 
-def _loads(dss: Any, remarks: Remarks) -> Iterator[CircuitLoad]:
+def _loads(dss: Any, given: Callable[[str], set[str]], remarks: Remarks) -> Iterator[CircuitLoad]:
     multiplier = dss.Solution.LoadMult()
     if multiplier != 1:
         remarks.add("Loads are multiplied by the file's LoadMult", f"{multiplier:g}")
@@ -181,8 +187,12 @@ def _loads(dss: Any, remarks: Remarks) -> Iterator[CircuitLoad]:
         kw, kvar, has_fixed_kvar = dss.Loads.kW(), dss.Loads.kvar(), dss.Loads.Model() in _FIXED_KVAR_MODELS
         scale = multiplier if dss.Loads.Status() == _VARIABLE_STATUS else 1.0
         scale *= _growth(dss, dss.Loads.Growth(), year)
+        own = {
+            "name": name.partition(".")[2].lower(),
+            "customers": dss.Loads.NumCust() if "numcust" in given(name) else None,
+        }
         with at(name):
-            load = Load(terminal.bus, scale * kw, kvar if has_fixed_kvar else scale * kvar)
+            load = Load(terminal.bus, scale * kw, kvar if has_fixed_kvar else scale * kvar, **own)
         yield CircuitLoad(name, load, _pairs(terminal, dss.CktElement.NumPhases(), dss.Loads.IsDelta()))
 
 

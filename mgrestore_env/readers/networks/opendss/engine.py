@@ -37,6 +37,7 @@ class Engine:
 
     def __init__(self, dss: Any) -> None:
         self.dss = dss
+        self.log: list[str] = []  # the commands since `reset`, without the values that are in other files
         executive = dss.Executive
         self.commands = [executive.Command(n + 1).lower() for n in range(executive.NumCommands())]
         self.options = [executive.Option(n + 1).lower() for n in range(executive.NumOptions())]
@@ -51,6 +52,7 @@ class Engine:
         """Forget the circuit, and the options that outlive `Clear`."""
         for command in ("clear", "new circuit.x", "set defaultbasefrequency=60 earthmodel=deri", "clear"):
             self.run(command)
+        self.log = []
 
     def split(self, line: str) -> list[Word]:
         """A line's words, up to a comment or the first empty value."""
@@ -62,7 +64,9 @@ class Engine:
 
     def run(self, command: str, words: Iterable[Word] = ()) -> None:
         """`command` and the words' names are this package's own text. Quotes keep each value one value."""
-        text = " ".join([command, *(f"{name}={_quoted(value)}".removeprefix("=") for name, value in words)])
+        said = [(f"{name}={_quoted(value)}".removeprefix("="), isinstance(value, FileArray)) for name, value in words]
+        text = " ".join([command, *(word for word, _ in said)])
+        self.log.append(" ".join([command, *(word for word, is_in_file in said if not is_in_file)]))
         try:
             self.dss.Text.Command(text)
         except self.dss.DSSException as error:

@@ -54,8 +54,7 @@ class PhaseBuses:
                 raise MicrogridError(f"its current has no way back from bus {bus}. Join it between two phases.")
             remarks.add("Taken as delta loads, since their star points have no way back", one.name)
             legs = legs_of(PHASES, "delta")
-        name = one.name.partition(".")[2].lower()
-        return replace(one.load, p_kw=one.load.p_kw * share, q_kvar=one.load.q_kvar * share, name=name, legs=legs)
+        return replace(one.load, p_kw=one.load.p_kw * share, q_kvar=one.load.q_kvar * share, legs=legs)
 
     def _bus(self, name: str, phases: str, level: VoltageLevel) -> Bus:
         """Behind a single winding without a centre tap, and in a high-leg delta, voltages count between phases."""

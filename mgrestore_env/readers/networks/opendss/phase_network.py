@@ -53,9 +53,11 @@ def keep_phases(
                 raise MicrogridError(f"bus {outside[0]} has no phase, and cannot be modelled.")
             if len(buses) > 1 and _is_closed(element):
                 for branch in _branches(element, buses, draft):
-                    draft.branches.append(marked(branch, element.name.lower() in switches.names))
+                    draft.branches.append(
+                        marked(switches.named(branch, element), element.name.lower() in switches.names)
+                    )
             elif closed := switches.ties.get(element.name):
-                draft.add_tie(*_branches(closed, buses, draft))
+                draft.add_tie(switches.named(_branches(closed, buses, draft)[0], element))
             else:
                 for bus in buses:
                     shunts[bus] += _shunt(element, bus, found.buses)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from mgrestore_env.description.checks import counted, listing
 from mgrestore_env.description.elements import Bus
 from mgrestore_env.errors import MicrogridError
-from mgrestore_env.readers.networks.branches import Branch, towards
+from mgrestore_env.readers.networks.branches import Branch, named_after, towards
 from mgrestore_env.readers.networks.draft import Draft, Remarks
 from mgrestore_env.readers.networks.opendss import equivalents
 from mgrestore_env.readers.networks.opendss.circuit import Circuit, CircuitElement
@@ -42,9 +42,10 @@ def reduce_circuit(
         with at(element.name):
             units = _reduce(element, levels, draft)
             for unit in units:
-                between[frozenset(unit.branch.ends)].append(unit)
+                between[frozenset(unit.branch.ends)].append(unit._replace(branch=switches.named(unit.branch, element)))
             if closed := switches.ties.get(element.name):
-                open_between[frozenset(element.buses)].append(equivalents.line_unit(closed, levels))
+                tie = equivalents.line_unit(closed, levels)
+                open_between[frozenset(element.buses)].append(tie._replace(branch=switches.named(tie.branch, element)))
             elif not units and len(element.buses) == 2:
                 remarks.add("Open, and left out", f"{element.name} ({'-'.join(element.buses)})")
     for units in between.values():
@@ -137,4 +138,5 @@ def _as_one(bank: list[Unit], draft: Draft) -> Branch:
             share = unit.phases / 3
         ohms += share**2 * complex(line.r_ohm, line.x_ohm)
         max_a = min(max_a, line.max_a / share)
-    return Branch(equivalents.rounded_line(*first.ends, ohms, max_a, 1 / gain), place)
+    line = equivalents.rounded_line(*first.ends, ohms, max_a, 1 / gain)
+    return Branch(named_after(line, [unit.branch.line for unit in bank]), place)

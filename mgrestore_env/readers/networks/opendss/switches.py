@@ -1,7 +1,9 @@
 """A circuit's switches, and what its open lines would be if they were closed."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
+from mgrestore_env.readers.networks.branches import Branch
 from mgrestore_env.readers.networks.opendss.circuit import Circuit, CircuitElement
 from mgrestore_env.readers.networks.opendss.elements import read_element
 from mgrestore_env.readers.networks.opendss.engine import Engine
@@ -19,6 +21,15 @@ class Switches(NamedTuple):
 
     names: set[str]
     ties: dict[str, CircuitElement]
+    controls: dict[
+        str, list[str]
+    ]  # the names of the devices that operate each of `names`, with and without their class
+
+    def named(self, branch: Branch, element: CircuitElement) -> Branch:
+        """The element's branch, with its names."""
+        full = element.name.lower()
+        aliases = (full, *self.controls.get(full, ()))
+        return branch._replace(line=replace(branch.line, name=full.partition(".")[2], aliases=aliases))
 
 
 def open_disabled_lines(engine: Engine) -> None:
@@ -37,7 +48,10 @@ def open_disabled_lines(engine: Engine) -> None:
 def read_switches(engine: Engine, circuit: Circuit) -> Switches:
     """This closes the open lines in the engine, so it comes after every solve."""
     dss = engine.dss
-    names = {dss.Properties.Value("switchedobj").lower() for kind in _CONTROLS for _ in each_of(dss, kind)}
+    controls: dict[str, list[str]] = {}
+    for name in (name.lower() for kind in _CONTROLS for name in each_of(dss, kind)):
+        controls.setdefault(dss.Properties.Value("switchedobj").lower(), []).extend((name, name.partition(".")[2]))
+    names = set(controls)
     for name in each_of(dss, "line"):
         if is_yes(dss.Properties.Value("switch")):
             names.add(name.lower())
@@ -52,4 +66,4 @@ def read_switches(engine: Engine, circuit: Circuit) -> Switches:
     for name in opened:
         dss.Circuit.SetActiveElement(name)
         ties[name] = read_element(dss, name, "line")
-    return Switches(names, ties)
+    return Switches(names, ties, controls)

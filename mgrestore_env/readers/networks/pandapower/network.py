@@ -3,9 +3,11 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 
 from mgrestore_env.description.checks import check_bus_count, listing, positive
 from mgrestore_env.description.elements import Bus, Line, Load
+from mgrestore_env.description.names import joined
 from mgrestore_env.description.network import require_bus
 from mgrestore_env.description.topology import Groups
 from mgrestore_env.errors import MicrogridError
@@ -41,7 +43,9 @@ class _Reader:
         self.options = Element("user_pf_options", "", options if isinstance(options, dict) else {})
         self.kv: dict[str, float] = {}  # of all buses, in service or not
         self.open_ends: dict[tuple[str, str], set[str]] = defaultdict(set)
-        self.switched: set[tuple[str, str]] = set()  # the branches that have a switch, open or closed
+        self.switched: dict[tuple[str, str], list[str]] = defaultdict(
+            list
+        )  # the branches that have a switch, open or closed
         self.coupled = Groups()
         self.remarks = Remarks()
 
@@ -64,7 +68,7 @@ class _Reader:
                 self.kv[element.index] = kv = element.positive("vn_kv")
                 x, y = position(element.get("geo", geodata.get(element.index)))
                 if element.flag("in_service", True):
-                    self.draft.add_bus(Bus(element.index, kv, x=x, y=y))
+                    self.draft.add_bus(Bus(element.index, kv, x=x, y=y, label=element.name))
         for table in ("switch", *_BRANCHES, *at_a_bus):
             for element in self.net.elements(table):
                 with at(element.place):
@@ -103,7 +107,7 @@ class _Reader:
         if kind != "b":
             if kind not in _SWITCHED:
                 raise MicrogridError(f"et must be b, l, t or t3, not '{kind:.20}'.")
-            self.switched.add((_SWITCHED[kind], label(switch.get("element"))))
+            self.switched[_SWITCHED[kind], label(switch.get("element"))].append(switch.name)
             if not closed:
                 self.open_ends[_SWITCHED[kind], label(switch.get("element"))].add(bus)
             return
@@ -115,7 +119,9 @@ class _Reader:
             r_per_x = self.options.number("switch_rx_ratio", 2)
             x_ohm = ohms / math.hypot(1, r_per_x) * (self.kv[other] / self.kv[bus]) ** 2
             max_a = 1000 * switch.positive("in_ka") if switch.get("in_ka") else math.inf
-            branch = Branch(Line(bus, other, r_per_x * x_ohm, x_ohm, max_a, switch=True), switch.place)
+            branch = Branch(
+                Line(bus, other, r_per_x * x_ohm, x_ohm, max_a, switch=True, name=switch.name), switch.place
+            )
             if closed:
                 self.draft.branches.append(branch)
             else:
@@ -141,6 +147,7 @@ class _Reader:
         line = section.line(first, second)
         if second in dead:  # the draft does not hold that bus, so turn the line, which is symmetric
             line = Line(second, first, line.r_ohm, line.x_ohm)
+        line = self._named(line, table, element)
         branch = marked(Branch(line, element.place, section.shift_degree), (table, element.index) in self.switched)
         self.draft.add_pi(branch, section.near, section.far, next(iter(opened), None))
 
@@ -148,7 +155,13 @@ class _Reader:
         first, second = (label(element.get(column)) for column in _BRANCHES[table])
         if self.draft.switching and first in self.draft.buses and second in self.draft.buses:
             section = self._section(table, element, self.kv[first], self.kv[second])
-            self.draft.add_tie(Branch(section.line(first, second), element.place, section.shift_degree))
+            line = self._named(section.line(first, second), table, element)
+            self.draft.add_tie(Branch(line, element.place, section.shift_degree))
+
+    def _named(self, line: Line, table: str, element: Element) -> Line:
+        """A branch that has switches is operated by them, so it takes their name."""
+        switches = joined(self.switched.get((table, element.index), ()))
+        return replace(line, name=switches or element.name, aliases=(element.name,) if element.name else ())
 
     def _section(self, table: str, element: Element, first_kv: float, second_kv: float) -> Section:
         if table == "line":
@@ -164,12 +177,14 @@ class _Reader:
             if column.startswith(("const_z", "const_i")) and load.get(column):
                 raise MicrogridError(f"loads that depend on voltage ({column}) are not modelled; set it to 0.")
         scale = 1000 * load.number("scaling", 1)
-        self.draft.add_load(Load(bus, scale * load.number("p_mw"), scale * load.number("q_mvar", 0)))
+        kw, kvar = scale * load.number("p_mw"), scale * load.number("q_mvar", 0)
+        self.draft.add_load(Load(bus, kw, kvar, name=load.name, customers=load.get("customers")))
 
     def _motor(self, motor: Element, bus: str) -> None:
         share = motor.number("loading_percent", 100) / motor.positive("efficiency_percent", 100)
         p_kw = 1000 * motor.number("pn_mech_mw") * share * motor.number("scaling", 1)
-        self.draft.add_load(Load(bus, p_kw, p_kw * math.tan(math.acos(positive("cos_phi", motor.get("cos_phi"), 1)))))
+        q_kvar = p_kw * math.tan(math.acos(positive("cos_phi", motor.get("cos_phi"), 1)))
+        self.draft.add_load(Load(bus, p_kw, q_kvar, name=motor.name))
 
     def _shunt(self, shunt: Element, bus: str) -> None:
         if shunt.flag("step_dependency_table", False):
@@ -178,7 +193,7 @@ class _Reader:
         self.draft.add_shunt(bus, mva / shunt.positive("vn_kv", self.kv[bus]) ** 2)
 
     def _ward(self, ward: Element, bus: str) -> None:
-        self.draft.add_load(Load(bus, 1000 * ward.number("ps_mw"), 1000 * ward.number("qs_mvar")))
+        self.draft.add_load(Load(bus, 1000 * ward.number("ps_mw"), 1000 * ward.number("qs_mvar"), name=ward.name))
         self.draft.add_shunt(bus, complex(ward.number("pz_mw"), -ward.number("qz_mvar")) / self.kv[bus] ** 2)
 
     def _gen(self, gen: Element, bus: str) -> None:
@@ -193,7 +208,9 @@ class _Reader:
     def _generator(self, element: Element, bus: str, usual_kind: str) -> None:
         if only_consumes(element):
             scale = -1000 * element.number("scaling", 1)
-            self.draft.add_load(Load(bus, scale * element.number("p_mw"), scale * element.number("q_mvar", 0)))
+            self.draft.add_load(
+                Load(bus, scale * element.number("p_mw"), scale * element.number("q_mvar", 0), name=element.name)
+            )
             self.remarks.add("Read as loads, since they only consume", element.place)
             return
         source = generator(element, bus, usual_kind)

@@ -30,7 +30,9 @@ def generator(element: Element, bus: str, usual_kind: str) -> Generator:
     rating_mw = _size(element, "max_p_mw") or _size(element, "sn_mva")
     guessed = ("kind",) * (kind is None) + ("p_max_kw",) * (not rating_mw)
     p_max_kw = 1000 * (rating_mw or _size(element, "p_mw"))
-    return Generator(kind or usual_kind, bus, p_max_kw, element.place, _reactive_limit(element), guessed)
+    return Generator(
+        kind or usual_kind, bus, p_max_kw, element.place, _reactive_limit(element), guessed, name=element.name
+    )
 
 
 def battery(storage: Element, bus: str) -> Generator:
@@ -47,7 +49,7 @@ def battery(storage: Element, bus: str) -> Generator:
     if most_mw is not None or nominal_mw:
         stated["charge_max_kw"] = 1000 * (nominal_mw if most_mw is None else max(0.0, most_mw))
     guessed = () if least_mw is not None or nominal_mw else ("p_max_kw",)
-    return Generator("storage", bus, 1000 * discharge_mw, storage.place, stated, guessed)
+    return Generator("storage", bus, 1000 * discharge_mw, storage.place, stated, guessed, name=storage.name)
 
 
 def _reactive_limit(element: Element) -> dict[str, float]:

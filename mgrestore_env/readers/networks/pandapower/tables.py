@@ -23,6 +23,7 @@ class Element:
     def __init__(self, table: str, index: Any, cells: dict[str, Any]) -> None:
         self.index, self.cells = label(index), cells
         name = self.get("name")
+        self.name = " ".join(str(name).split()) if isinstance(name, str | int) else ""
         self.place = f"{table} {self.index}" + (f" '{name:.40}'" if name and isinstance(name, str) else "")
 
     def get(self, column: str, default: Any = None) -> Any:
