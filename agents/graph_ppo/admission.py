@@ -64,7 +64,7 @@ def _can_carry(island: Any) -> bool:
     kvar = island.kvar * island.least / (island.demand + SMALL) + island.shunt_kvar
     return (
         POWER_MARGIN * island.least <= island.turbine_high + island.storage_high
-        and POWER_MARGIN * island.least_peak <= island.turbine_max + 0.7 * island.storage_high
+        and POWER_MARGIN * island.least_peak <= island.turbine_max + island.charge
         and POWER_MARGIN * abs(kvar) <= island.reactive_max
     )
 

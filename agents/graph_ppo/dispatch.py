@@ -37,7 +37,7 @@ def dispatch(island: Island, whole: Any, share: float, outputs: Array, actions: 
     loads, renewable = _loads(island, whole, at_root), np.zeros(len(blocks))
     load, calm = loads[members].sum(), strain(island, loads, renewable)
     loss = whole.loss * load**2 / (total.demand + SMALL)
-    margin = (0.01 * droop(total) + (0.01 + 0.02 * calm.drop) * load + loss) * math.exp(0.5 * at_root[MARGIN])
+    margin = (0.015 * droop(total) + (0.01 + 0.03 * calm.drop) * load + loss) * math.exp(0.5 * at_root[MARGIN])
     stocks, weather = _stocks(blocks, members, total, outputs), _weather(blocks, members, share, outputs)
     taken = _share_to_take(stocks, weather, load + loss, margin, droop(total))
     renewable[members] = taken * weather.cap
@@ -63,7 +63,7 @@ def _loads(island: Island, whole: Any, at_root: Array) -> Array:
     fill = 0.8 * min(max(affordable, -0.2), 1.3) + 0.25 * at_root[FILL]
     wanted = total.most * min(least_pickup + fill * (1 - least_pickup), 0.998)
     # A load falls only slowly, so it must leave room for the demand to grow.
-    firm = (total.turbine_max + 0.5 * total.storage_high) * total.most / (total.most_soon + SMALL)
+    firm = (0.9 * total.turbine_max + total.charge) * total.most / (total.most_soon + SMALL)
     raised = max(min(wanted, firm) - total.least, 0.0) / (total.most - total.least + SMALL)
     least = island.blocks["least"].astype(np.float64)
     more, calm = raised * (island.blocks["most"] - least), np.zeros(len(least))
@@ -98,7 +98,7 @@ def _weather(blocks: Array, members: Array, share: float, outputs: Array) -> Wea
         cap = min(max(1.0 + 0.3 * outputs[number, CAP], 0.0), LARGEST_CAP)
         weather.cap[at] = min(cap * forecast, blocks[number].renewable_max)
         weather.counted[at] = share * forecast
-        weather.worst[at] = min(max(0.3 + 0.2 * outputs[number, TRUST], 0.0), 1.0) * forecast
+        weather.worst[at] = min(max(0.15 + 0.2 * outputs[number, TRUST], 0.0), 1.0) * forecast
     return weather
 
 

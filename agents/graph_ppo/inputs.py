@@ -12,7 +12,7 @@ from mgrestore_agents.files.kernels import cached_by_folder
 from mgrestore_agents.graph_ppo.graph import SMALL, Graph, Routes, add, compiled, droop, routes, totals
 from mgrestore_env import Array
 
-_OWN, _PART, _PLACE, _WHOLE = 28, 14, 9, 12
+_OWN, _PART, _PLACE, _WHOLE = 29, 14, 9, 12
 INPUTS = _OWN + 2 * _PART + _PLACE + _WHOLE
 
 
@@ -108,6 +108,7 @@ def _describe_block(block: Any, zone: Any, out: Array) -> None:
     )
     for at, share in enumerate(shares, len(values)):
         out[at] = math.sqrt(max(share * per_zone, 0.0))
+    out[_OWN - 2] = max(block.loading, block.renewable_max / block.outlet)
     out[_OWN - 1] = block.renewable / (block.renewable_max + SMALL)
 
 

@@ -25,6 +25,8 @@ class Strain(NamedTuple):
     drop: float
     rise: float
     loading: float  # of the rating
+    reactive: float  # the share of their limit that the sources need
+    sag: float  # the largest drop at a grid-forming source, which then gives more than its share
 
 
 @compiled
@@ -50,29 +52,37 @@ def strain(island: Island, load: Array, renewable: Array) -> Strain:
         reactive[number] -= kvar * block.reactive_max / (total.reactive_max + SMALL)
         active[parent] += active[number]
         reactive[parent] += reactive[number]
-    anchor, lowest, highest, loading = 0.0, 0.0, 0.0, 0.0
+    anchor, lowest, highest, loading, lowest_source = 0.0, 0.0, 0.0, 0.0, 0.0
     for number in members:
         block, parent = blocks[number], found.parent[number]
         if parent >= 0:
             path = island.switches[found.switch[number]]
             voltage[number] = voltage[parent] - path.resistance * active[number] - path.reactance * reactive[number]
             loading = max(loading, math.hypot(active[number], reactive[number]) / path.rating)
+        loading = max(loading, block.loading * load[number] / (block.demand + SMALL), renewable[number] / block.outlet)
+        given = rest * (block.fuel + block.charge) / (total.fuel + total.charge + SMALL) + renewable[number]
+        given_kvar = kvar * block.reactive_max / (total.reactive_max + SMALL)
+        loading = max(loading, math.hypot(given, given_kvar) / block.export * (len(members) > 1))
+        lowest_source = min(lowest_source, voltage[number] * (droop(block) > 0))
         anchor += voltage[number] * droop(block) / droop(total)
         lowest = min(lowest, voltage[number] - block.drop * load[number] / (block.demand + SMALL))
         highest = max(highest, voltage[number] + block.rise * renewable[number] / (block.renewable_max + SMALL))
-    return Strain(anchor - lowest, highest - anchor, loading)
+    return Strain(
+        anchor - lowest, highest - anchor, loading, abs(kvar) / (total.reactive_max + SMALL), anchor - lowest_source
+    )
 
 
 @compiled
 def of_load(found: Strain, whole: Any) -> float:
     """1 at the rule of thumb's limit for a load."""
-    return max(found.drop / (1.0 + whole.nominal), found.loading / 0.8)
+    reactive = found.reactive + 5 * whole.band * found.sag
+    return max(found.drop / (1.0 + whole.nominal), found.loading / 0.8, reactive / 0.85)
 
 
 @compiled
 def of_renewables(found: Strain, whole: Any) -> float:
     """1 at the rule of thumb's limit for wind and sun."""
-    return max(found.rise / (1.0 - whole.nominal), (found.drop + found.rise) / 1.7, found.loading / 0.85)
+    return max(found.rise / (1.0 - whole.nominal), (found.drop + found.rise) / 1.7, found.loading / 0.8)
 
 
 @compiled

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -33,7 +34,7 @@ def idle_faults(microgrid: Microgrid, split: str = "train") -> list[str]:
             return []
         tries.append(point)
     point = min(tries, key=lambda point: (-point.step, point.constraints.clip(0).sum()))
-    found = render.breaches(microgrid, point)
+    found = render.breaches(microgrid, _without_own_faults(env, point))
     causes = dict.fromkeys(cause for one in found for cause in _causes(microgrid, point, one.family))
     load = "its least load" if microgrid.has_switches else "no load"
     return [f"Even with {load}, a limit breaks in step {point.step}.", *(one.text for one in found), *causes]
@@ -68,6 +69,14 @@ def _first_violation(env: MicrogridEnv, action: Array) -> OperatingPoint | None:
     return None
 
 
+def _without_own_faults(env: MicrogridEnv, point: OperatingPoint) -> OperatingPoint:
+    """An idle turbine goes below 0 by any error in the level's estimate of the losses, which says nothing new."""
+    rows, others = env.constraint_layout["active_power"], point.constraints.copy()
+    others[(rows.start + rows.stop) // 2 : rows.stop] = 0.0
+    has_floor = any(turbine.p_min_kw for turbine in env.microgrid.turbines)
+    return point if has_floor or others.max() <= TOLERANCE else replace(point, constraints=others)
+
+
 def _causes(microgrid: Microgrid, point: OperatingPoint, family: str) -> Iterator[str]:
     network = microgrid.network
     live = [bus for bus, is_live in zip(network.buses, point.live, strict=True) if is_live] or list(network.buses)
@@ -97,9 +106,10 @@ def _active_causes(microgrid: Microgrid, point: OperatingPoint, live: set[str]) 
     if point.loss_kw > 0.01 * microgrid.demand_kw:
         bus = max((bus for bus in network.buses if bus.name in live), key=lambda bus: bus.shunt_kw)
         into = [line.title for line in network.lines if line.to_bus == bus.name and not line.normally_open]
-        most = f", of which {bus.shunt_kw:,.1f} kW at bus {bus.name}" if bus.shunt_kw > 0 else ""
-        most += f", behind {into[0]}" if most and into else ""
-        yield (
-            f"The network itself draws {point.loss_kw:,.1f} kW{most}. To leave a bulk substation out, set "
-            "network.head to the bus at which the feeder begins."
-        )
+        yield f"The network itself draws {point.loss_kw:,.1f} kW."
+        if bus.shunt_kw > 0:
+            yield (
+                f"Its largest iron loss is {bus.shunt_kw:,.1f} kW at 1.0 pu, at bus {bus.name}"
+                f"{f', behind {into[0]}' if into else ''}. To leave a bulk substation out, set network.head to the bus "
+                "at which the feeder begins."
+            )

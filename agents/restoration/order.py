@@ -52,8 +52,9 @@ class _Feeder:
 
 
 def operations(microgrid: Microgrid, points: Sequence[OperatingPoint]) -> Iterator[Operation]:
-    """In each step, all opening comes first. Closing then spreads outwards from what is live."""
+    """The dead feeder is first taken apart. In each step all opening comes first, and closing spreads outwards."""
     network, feeder = microgrid.network, _Feeder(microgrid)
+    yield from (Operation(1, line.title, "open", [], []) for line in feeder.lines if not line.normally_open)
     for point in points:
         closed, step = point.closed[list(network.switches)], point.step
         live = np.bincount([network.block_index[bus] for bus in point.bus], point.live, len(network.blocks)) > 0

@@ -66,6 +66,8 @@ def order_rows(microgrid: Microgrid, operations: Iterable[Operation], times: Seq
     for one in operations:
         loads = [load for load in network.loads if network.block_index[load.bus] in one.energises]
         remark = "Both sides are live: synchronise first." if one.joins_islands else ""
+        if (one.step, one.action) == (1, "open"):
+            remark = "The feeder is still dead."
         if one.cuts_off:
             remark = f"This cuts off bus {_buses(microgrid, one.cuts_off)}."
         yield {

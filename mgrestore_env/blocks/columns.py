@@ -4,7 +4,19 @@ import numpy as np
 
 BLOCK_FEATURES = (
     # of the microgrid
-    *("demand", "kvar", "priority", "important", "shunt_kvar", "reactive_max", "drop", "rise"),
+    *(
+        "demand",
+        "kvar",
+        "priority",
+        "important",
+        "shunt_kvar",
+        "reactive_max",
+        "drop",
+        "rise",
+        "loading",
+        "outlet",
+        "export",
+    ),
     *("turbine_max", "turbine_droop", "storage_max", "storage_droop", "renewable_max", "solar_max"),
     # of the last step
     *("live", "damaged", "repair", "cold", "pickup", "turbine_output"),

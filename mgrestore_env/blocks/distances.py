@@ -39,6 +39,10 @@ class Distances:
         former_at = {self._network.block_index[source.bus]: source.bus for source in formers}
         self._centres = [former_at.get(block) or self._middle(block) for block in range(len(self._network.blocks))]
         self._trees = [self._tree(block, centre) for block, centre in enumerate(self._centres)]
+        self._from_centre = dict.fromkeys(self._centres, Path())
+        for tree in self._trees:
+            for bus, (parent, path) in tree.items():
+                self._from_centre[bus] = self._from_centre[parent].then(path)
 
     def drops(self) -> Iterator[float]:
         """Per block, the largest fall of voltage from its centre, at its nominal demand."""
@@ -51,12 +55,34 @@ class Distances:
             rated[site.bus] += site.p_max_kw / self._microgrid.demand_kw
         return self._largest_changes(rated)
 
+    def loadings(self) -> Iterator[float]:
+        """Per block, the largest share of a line's rating that its nominal demand takes, fed from its centre."""
+        for tree in self._trees:
+            beyond = _sums_beyond(tree, self._load)
+            yield max((abs(beyond[bus]) / path.rating for bus, (_, path) in tree.items()), default=0.0)
+
+    def outlets(self) -> list[float]:
+        """Per block, the least rating between its centre and its renewables."""
+        ratings = [UNRATED] * len(self._centres)
+        for site in self._microgrid.renewables:
+            block = self._network.block_index[site.bus]
+            ratings[block] = min(ratings[block], self._from_centre[site.bus].rating)
+        return ratings
+
+    def exports(self) -> list[float]:
+        """Per block, the most that the ratings let pass between its centre and all its switches."""
+        best: dict[str, float] = defaultdict(float)
+        for line in (self._network.lines[number] for number in self._network.switches):
+            for bus in (line.from_bus, line.to_bus):
+                best[bus] += self._path(line).rating
+        for tree in self._trees:
+            for bus, (parent, path) in reversed(list(tree.items())):
+                best[parent] += min(best[bus], path.rating)
+        return [min(best[centre], UNRATED) for centre in self._centres]
+
     def across_switches(self) -> Iterator[Path]:
         """Per switch, the path through it from one centre to the other."""
-        from_centre = dict.fromkeys(self._centres, Path())
-        for tree in self._trees:
-            for bus, (parent, path) in tree.items():
-                from_centre[bus] = from_centre[parent].then(path)
+        from_centre = self._from_centre
         for line in (self._network.lines[number] for number in self._network.switches):
             yield from_centre[line.from_bus].then(self._path(line)).then(from_centre[line.to_bus])
 
@@ -84,7 +110,7 @@ class Distances:
         limits, demand_kw = self._microgrid.limits, self._microgrid.demand_kw
         kv = self._network.buses[self._network.bus_index[line.to_bus]].kv
         per_ohm = demand_kw / (1000 * kv**2) / ((limits.voltage_max_pu - limits.voltage_min_pu) / 2)
-        return Path(per_ohm * complex(line.r_ohm, line.x_ohm), math.sqrt(3) * kv * line.max_a / demand_kw)
+        return Path(per_ohm * complex(line.r_ohm, line.x_ohm), min(math.sqrt(3) * kv * line.max_a / demand_kw, UNRATED))
 
 
 def _sums_beyond(tree: Mapping[str, tuple[str, Path]], power: Mapping[str, complex]) -> dict[str, complex]:

@@ -85,6 +85,8 @@ def _blocks(microgrid: Microgrid, sources: Array, distances: Distances) -> Array
     of_bus = layout.block_numbers(microgrid, network.bus_index)
     table["shunt_kvar"] = shares(of_bus, [bus.shunt_kvar for bus in network.buses])
     table["drop"], table["rise"] = list(distances.drops()), list(distances.rises())
+    table["loading"], table["outlet"] = list(distances.loadings()), distances.outlets()
+    table["export"] = distances.exports()
 
     nominal, block = limits.frequency_nominal_hz, sources["block"]
     hz = min(limits.frequency_max_hz - nominal, nominal - limits.frequency_min_hz)

@@ -77,7 +77,10 @@ def _sources(microgrid: Microgrid, point: OperatingPoint) -> Iterator[str]:
     network, held = microgrid.network, set()
     delivered = np.concatenate([point.turbine_kva, point.storage_kva, point.renewable_kva])
     for number, source in sorted(enumerate(microgrid.sources), key=lambda item: -item[1].p_max_kw):
-        at, name = network.bus_index[source.bus], _name(number, source.name or type(source).__name__)
+        at, name = (
+            network.bus_index[source.bus],
+            _name(number, source.name or getattr(source, "kind", type(source).__name__)),
+        )
         bus = network.buses[at]
         if source.droop and point.live[at] and (network.has_phases or point.island[at] not in held):
             held.add(point.island[at])

@@ -30,8 +30,10 @@ def bus_title(microgrid: Microgrid, bus: str) -> str:
 
 
 def source_title(microgrid: Microgrid, source: Source) -> str:
-    """Its name, or else its kind and its bus."""
-    return source.name or f"{kind(source)} at bus {bus_title(microgrid, source.bus)}"
+    """Its name, or else its kind and its bus, with a number if that is not enough."""
+    alike = [id(one) for one in microgrid.sources if (one.name, one.bus, kind(one)) == ("", source.bus, kind(source))]
+    number = f" {alike.index(id(source)) + 1}" if len(alike) > 1 and id(source) in alike else ""
+    return source.name or f"{kind(source)}{number} at bus {bus_title(microgrid, source.bus)}"
 
 
 def load_title(microgrid: Microgrid, load: Load) -> str:
