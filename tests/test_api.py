@@ -13,7 +13,7 @@ from mgrestore_agents.registry import LEARNERS
 
 ROOT = Path(__file__).parents[1]
 # Rooms whose `__all__` serves only the rest of the project.
-INTERNAL = ("apg.layer", "benchmark.plots", "checkpoints", "readers.proposal")
+INTERNAL = ("apg.layer", "benchmark.plots", "checkpoints", "readers.generated", "readers.proposal")
 
 
 def listed():

@@ -19,8 +19,8 @@ def joined(names: Iterable[str]) -> str:
 
 def line_names(line: Line) -> list[str]:
     """All by which its file knows it, in lower case."""
-    own = [name for name in line.name.split(JOINT) if name]
-    return [_key(name) for name in (*own, *line.aliases, *(f"{kind}.{name}" for name in own for kind in _LINE_KINDS))]
+    own = [name for name in (*line.name.split(JOINT), *line.aliases) if name]
+    return [_key(name) for name in (*own, *(f"{kind}.{name}" for name in own for kind in _LINE_KINDS))]
 
 
 class Names:

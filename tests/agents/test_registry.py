@@ -13,6 +13,8 @@ from mgrestore_agents.registry import SWITCHES_ONLY
 @pytest.mark.parametrize("name", AGENTS)
 def test_every_built_in_agent_acts_on_a_bundled_microgrid_without_training(name):
     env = gym.make(mg.ENV_ID, microgrid="case33-damaged" if name in SWITCHES_ONLY else "ieee36")
+    if name == "graph_ppo":
+        env = mg.wrappers.BlockGraph(gym.make("mgrestore/case33-damaged-supply-v0"))
     agent = make_agent(name, env)
     agent.reset()
     assert env.action_space.contains(agent.act(env.reset(seed=0)[0]))

@@ -1,7 +1,5 @@
 """report.html, in headless Chromium with its network switched off."""
 
-import os
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +10,8 @@ from mgrestore_agents import run_benchmark
 from mgrestore_agents.bounds.cache import episode_bound
 
 webdriver = pytest.importorskip("selenium.webdriver")
-pytestmark = pytest.mark.skipif(not shutil.which("chromedriver"), reason="needs Chromium and chromedriver on PATH")
 
 HOSTILE = "</script><img src=x onerror=alert(1)><b>%{x}</b>&amp;"
-FLAGS = (
-    "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
-)
 
 
 def broken(env):
@@ -31,23 +25,6 @@ def found(tmp_path_factory, short, steady):
     hopeless = replace(short, name="<u>hopeless</u>", turbines=(replace(short.turbines[0], p_min_kw=50.0, fuel=0.0),))
     agents = {"careful": steady(0.1), HOSTILE: steady(1.0), "seeds": [steady(0.02), steady(0.05)], "broken": broken}
     return folder, run_benchmark(agents, [short, hopeless], episodes=3, out=folder, workers=1)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium") or ""
-    for flag in [
-        *FLAGS.split(),
-        "window-size=1280,900",
-        *["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
-    ]:
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
-        driver.set_network_conditions(offline=True, latency=0, throughput=0)
-        driver.set_script_timeout(120)
-        yield driver
 
 
 @pytest.fixture(scope="module")

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import mgrestore_env as mg
+from mgrestore_env.export import distances_from_opendss
 
 PUBLISHED = Path(os.environ.get("OPENDSS_CASES") or Path(__file__).parents[6] / "shared/data/opendss")
 LATERAL = (
@@ -90,6 +91,7 @@ def check_against_opendss(twin, path, microgrid, steps):
             voltage_pu, power = peer.distance(point)
             assert voltage_pu < 1e-6
             assert power < 1e-5
+            assert live or distances_from_opendss(microgrid, [point])[0] < 1e-6  # the circuit that a plan writes
             live += 1
     assert live > steps / 2
 
