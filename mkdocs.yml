@@ -40,8 +40,11 @@ nav:
       - Run the suite: suite.md
       - Benchmark your agent: benchmark-your-agent.md
       - Train and sweep: training.md
+      - One policy for any feeder: any-feeder.md
+      - Log data for offline RL: datasets.md
       - Use other libraries: integrations.md
       - Bring your own feeder: your-feeder.md
+      - Write a restoration plan: restore.md
   - Results:
       - Leaderboard: leaderboard.md
       - Every agent: results.md
@@ -58,7 +61,7 @@ nav:
       - The bound: bound.md
       - File formats: file-format.md
       - Network formats: networks.md
-      - Plans: plans.md
+      - The paper's plans: plans.md
   - Agents:
       - MPC and rules: mpc.md
       - apg: apg.md

@@ -10,7 +10,7 @@ opendss/step-NN.dss, and several storms add storms.csv and spread.csv. The exit 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +71,7 @@ def is_reusable(config: Config) -> bool:
 
 def job(config: Config) -> dict[str, Any]:
     """One plan of a sweep, as its row of sweep.csv."""
-    plan = restore(**vars(config) | {"overwrite": True}, progress=False)
+    plan = restore(**vars(replace(config, overwrite=True)), progress=False)
     totals = [row for row in plan.spread if not row["load"]]
     figures = {f"{row['figure']}_{key}": row[key] for row in totals for key in ("mean", "lowest", "p90", "highest")}
     broken = sum(not storm["keeps_limits"] for storm in plan.storms)

@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [
     "README.md",
     *(f"docs/{name}.md" for name in ("tutorial-rl", "tutorial-power", "suite", "benchmark-your-agent", "scores")),
+    *(f"docs/{name}.md" for name in ("restore", "any-feeder", "datasets")),
 ]
 # These take minutes, and have tests of their own, so only their keys and values are checked here.
 SLOW = ("demo", "reproduce", "train")

@@ -17,7 +17,7 @@ from mgrestore_env import Array
 class _Logbook(gym.Wrapper[Array, Array, Array, Array]):
     """It lies just above the recorder, so it has the level's own vectors, whatever the agent sees."""
 
-    def __init__(self, env: gym.Env[Array, Array], pages: list[tuple[list[Array], list[Array], list[float]]]) -> None:
+    def __init__(self, env: gym.Env[Array, Array], pages: list[tuple[list[Any], ...]]) -> None:
         super().__init__(env)
         self._pages = pages
 
@@ -30,7 +30,7 @@ class _Logbook(gym.Wrapper[Array, Array, Array, Array]):
         observation, reward, *rest = self.env.step(action)
         applied = np.clip(action, -1, 1).astype(np.float32)
         for column, value in zip(self._pages[-1], (observation.copy(), applied, reward), strict=True):
-            column.append(value)  # type: ignore[arg-type]
+            column.append(value)
         return observation, reward, *rest
 
 

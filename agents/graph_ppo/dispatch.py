@@ -145,8 +145,8 @@ def _shared_out(stocks: Stocks, needed: float, below: float, above: float) -> Ar
     for _ in range(18):
         middle = 0.5 * (least + most)
         per_weight = math.exp(middle)
-        for at in running:
-            power[at] = min(max(per_weight * stocks.weight[at], idle[at]), high[at])
+        for one in running:
+            power[one] = min(max(per_weight * stocks.weight[one], idle[one]), high[one])
         least, most = (middle, most) if power.sum() < needed else (least, middle)
     return power
 

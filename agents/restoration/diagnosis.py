@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def idle_faults(microgrid: Microgrid, split: str = "train") -> list[str]:
 
 def serves_cleanly(microgrid: Microgrid, split: str = "train") -> bool:
     """Whether the built-in controller serves any load in one undamaged episode, and keeps every limit."""
-    options = {"damage": {}} if microgrid.has_switches else None
+    options: dict[str, Any] | None = {"damage": {}} if microgrid.has_switches else None
     task = make_task(microgrid, 1, 0, options, split, DEFAULT_LOOKAHEAD)
     try:
         (storm,) = play_storms(entry_of_name(best_agent(microgrid)), task, task.seeds)

@@ -76,7 +76,7 @@ class Plan:
     def breaches(self) -> list[Row]:
         """For each storm, step and family of limits that broke: the worst case as a sentence, and how many broke."""
         return [
-            {"seed": storm.seed, "time": time, "step": step, "limit": one.family, "what": one.text, "count": one.count}
+            {"seed": storm.seed, "time": time, "step": step, "limit": one.family, "what": one.text, "count": one.places}
             for storm in self._storms
             for step, (time, own) in enumerate(zip(self._times_of(storm), storm.breaches, strict=True), 1)
             for one in own

@@ -49,11 +49,12 @@ def starting(microgrid: Microgrid, start: Any) -> Start:
 def step_times(start: Start, row: int) -> list[str]:
     """When each step begins, on the site's clock, for an episode from this row of the weather."""
     microgrid, weather = start.microgrid, start.microgrid.weather
+    first = start.time
     if len(weather.seconds):  # its rows know when the clocks change
         seconds = weather.seconds[row : row + microgrid.steps]
-        first = start.time or _EPOCH + timedelta(seconds=seconds[0])
+        first = first or _EPOCH + timedelta(seconds=seconds[0])
     else:
-        seconds, first = np.arange(microgrid.steps) * microgrid.step_hours * 3600, start.time
+        seconds = np.arange(microgrid.steps) * microgrid.step_hours * 3600
     passed = [timedelta(seconds=round(later)) for later in (seconds - seconds[0]).tolist()]
     if first is not None:
         return [f"{first + later:%Y-%m-%d %H:%M}" for later in passed]

@@ -48,9 +48,9 @@ class Weather(Description):
         self._array("forecast", 1, (rows, sites))
         self._array("actual", 1, (rows, sites))
         self._array("demand", MAX_DEMAND_FACTOR, (rows, len(self.profiles)))
-        self._set("seconds", _locked(np.asarray(self.seconds, np.float64)))
-        if self.seconds.shape not in ((0,), (rows,)):
-            raise MicrogridError(f"seconds must be empty, or have a value for each of the {rows} rows.")
+        seconds = np.asarray(self.seconds, np.float64)
+        fits = seconds.shape == (rows,) and np.allclose(seconds % 86400 / 3600, self.hour)
+        self._set("seconds", _locked(seconds if fits else empty()))  # a copy with other rows has lost its dates
         for split in SPLITS:
             self._array(f"{split}_starts", rows - 1, dtype=np.int64)
 

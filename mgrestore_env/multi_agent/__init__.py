@@ -24,4 +24,5 @@ def parallel_env(microgrid: Any = "mgrestore/case33-damaged-supply-v1", **argume
 
     if isinstance(microgrid, str) and microgrid in TASKS:
         return BlockAgents(gym.make(microgrid, **arguments))
-    return BlockAgents(gym.make(ENV_ID, microgrid=microgrid, **{"controls": "supply", "cost": "count"} | arguments))
+    arguments = {"controls": "supply", "cost": "count", **arguments}
+    return BlockAgents(gym.make(ENV_ID, microgrid=microgrid, **arguments))

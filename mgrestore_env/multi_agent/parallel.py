@@ -23,7 +23,8 @@ class BlockAgents(ParallelEnv):
         self._env = BlockGraph(env, len(self.microgrid.network.blocks), len(self.microgrid.network.switches))
         self._graph, _ = self._env.reset()
         self._views = views = LocalViews(self._graph)
-        self.possible_agents, self.agents = views.agents, []
+        self.possible_agents = views.agents
+        self.agents: list[str] = []
         self.observation_spaces = {agent: _unbounded(views.observation_size) for agent in views.agents}
         self.action_spaces = {agent: Box(-1.0, 1.0, (views.action_size,), np.float32) for agent in views.agents}
         self.state_space = _unbounded(len(self.state()))

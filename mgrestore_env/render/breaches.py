@@ -16,11 +16,11 @@ from mgrestore_env.solver.phases.tables import SOURCE_READINGS
 
 
 class Breach(NamedTuple):
-    """The worst of the `count` values of one family that broke their limit in a step, as a sentence."""
+    """The worst of the `places` at which one family of limits broke in a step, as a sentence."""
 
     family: str
     text: str
-    count: int
+    places: int
 
 
 def bus_title(microgrid: Microgrid, bus: str) -> str:

@@ -1,5 +1,6 @@
 """Each example runs against the real library. OmniSafe's is in tests/integrations."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -30,6 +31,20 @@ def replayed_costs(env, actions):
 @pytest.mark.parametrize("env_id", [mg.ENV_ID, BALANCE])
 def test_stable_baselines3_finds_no_fault_in_the_environment(env_id):
     check_env(PenalisedReward(gym.make(env_id)))
+
+
+def test_cloning_the_clean_episodes_gives_a_policy_that_scores(capsys):
+    assert runpy.run_path(str(EXAMPLES / "clone_clean_episodes.py"))["result"].safe_score > 0.3
+    assert "safe_score" in capsys.readouterr().out
+
+
+def test_the_team_of_blocks_improves_in_its_first_batches(monkeypatch, capsys):
+    scores = []
+    for batches in ("0", "12"):
+        monkeypatch.setattr("sys.argv", ["block_team.py", batches])
+        runpy.run_path(str(EXAMPLES / "block_team.py"))
+        scores.append(float(re.search(r"The team: safe_score ([-\d.]+)", capsys.readouterr().out)[1]))
+    assert scores[1] > scores[0]
 
 
 def test_stable_baselines3s_ppo_clearly_learns_in_its_first_updates():

@@ -181,7 +181,7 @@ class Draft:
                 self.buses[bus.name] = replace(bus, aliases=(*bus.aliases, source.name, *with_kind))
 
     def _sums_with_parts(self) -> Iterator[Load]:
-        parts = defaultdict(list)
+        parts: dict[str, list[Load]] = defaultdict(list)
         for load in self.own_loads:
             parts[load.bus] += [load] * bool(load.p_kw or load.q_kvar)
         return (with_parts(total, parts[bus]) for bus, total in self.loads.items())

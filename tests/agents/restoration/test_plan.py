@@ -109,7 +109,7 @@ def test_every_row_of_every_limit_has_words(name):
             (found,) = breaches(
                 env.microgrid, replace(point, constraints=1.0 * (np.arange(len(point.constraints)) == row))
             )
-            assert (found.family, found.text[-1], found.count) == (family, ".", 1)
+            assert (found.family, found.text[-1], found.places) == (family, ".", 1)
 
 
 def test_many_storms_give_the_spread_of_each_alone(town, tmp_path):

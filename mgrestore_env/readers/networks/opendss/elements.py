@@ -187,9 +187,9 @@ def _loads(dss: Any, given: Callable[[str], set[str]], remarks: Remarks) -> Iter
         kw, kvar, has_fixed_kvar = dss.Loads.kW(), dss.Loads.kvar(), dss.Loads.Model() in _FIXED_KVAR_MODELS
         scale = multiplier if dss.Loads.Status() == _VARIABLE_STATUS else 1.0
         scale *= _growth(dss, dss.Loads.Growth(), year)
-        own = {
+        own: dict[str, Any] = {
             "name": name.partition(".")[2].lower(),
-            "customers": dss.Loads.NumCust() if "numcust" in given(name) else None,
+            "customers": max(dss.Loads.NumCust(), 0) if "numcust" in given(name) else None,
         }
         with at(name):
             load = Load(terminal.bus, scale * kw, kvar if has_fixed_kvar else scale * kvar, **own)

@@ -178,7 +178,7 @@ class _Reader:
                 raise MicrogridError(f"loads that depend on voltage ({column}) are not modelled; set it to 0.")
         scale = 1000 * load.number("scaling", 1)
         kw, kvar = scale * load.number("p_mw"), scale * load.number("q_mvar", 0)
-        self.draft.add_load(Load(bus, kw, kvar, name=load.name, customers=load.get("customers")))
+        self.draft.add_load(Load(bus, kw, kvar, name=load.name, customers=load.count("customers")))
 
     def _motor(self, motor: Element, bus: str) -> None:
         share = motor.number("loading_percent", 100) / motor.positive("efficiency_percent", 100)

@@ -6,6 +6,7 @@ pandapower's own loader imports and calls whatever classes a file names. This on
 import json
 import math
 from collections.abc import Iterator, Mapping
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +24,19 @@ class Element:
     def __init__(self, table: str, index: Any, cells: dict[str, Any]) -> None:
         self.index, self.cells = label(index), cells
         name = self.get("name")
-        self.name = " ".join(str(name).split()) if isinstance(name, str | int) else ""
+        self.name = " ".join(str(name).split()) if isinstance(name, str | Integral) else ""
         self.place = f"{table} {self.index}" + (f" '{name:.40}'" if name and isinstance(name, str) else "")
 
     def get(self, column: str, default: Any = None) -> Any:
         """A cell, or `default` if it is absent or empty."""
         value = self.cells.get(column)
         return default if value is None or (isinstance(value, float) and math.isnan(value)) else value
+
+    def count(self, column: str) -> int | None:
+        """A cell of a column that is the user's own, if it holds a whole number of at least 0."""
+        value = self.get(column)
+        number = float(value) if isinstance(value, Real) else math.nan
+        return int(number) if 0 <= number < 1e9 and number.is_integer() else None
 
     def number(self, column: str, default: float | None = None, low: float = -math.inf) -> float:
         """A finite number. Without a default, it must be there."""
