@@ -18,7 +18,7 @@ def shapes(microgrid: Microgrid) -> dict[str, Any]:
     corners = np.vstack([places, *routes])
     low, span = corners.min(axis=0), np.ptp(corners, axis=0)
     has_coordinates = all(bus.x is not None for bus in network.buses)
-    inner = np.array([WIDTH - 2 * MARGIN, np.clip(34 * len(np.unique(places[:, 1])), 120, 620)])
+    inner = np.array([WIDTH - 2 * MARGIN, np.clip(64 * len(np.unique(places[:, 1])), 120, 620)])
     scale = inner / np.where(span > 0, span, 1)
     scale = np.full(2, (inner / span.clip(1e-9)).min()) if has_coordinates and span.any() else scale
     height = span[1] * scale[1] + 2 * MARGIN
