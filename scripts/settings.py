@@ -44,7 +44,7 @@ def typed(config: DictConfig) -> Any:
     with short_errors([]):
         _refuse_added_keys(config)
         result: Any = OmegaConf.to_object(config)
-    if hasattr(result, "out"):
+    if getattr(result, "out", None) is not None:
         result.out = os.path.expanduser(result.out)
     if getattr(result, "overrides", None):
         result.overrides = dotted(result.overrides)
