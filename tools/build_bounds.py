@@ -17,12 +17,15 @@ from tqdm import tqdm
 import mgrestore_env as mg
 from mgrestore_agents.bounds.cache import SHIPPED, SHIPPED_SWITCHING, episode_bound, has_plan, installed_solver
 from mgrestore_agents.bounds.shipped import Solved, episode_key, read_table, write_table
+from mgrestore_agents.suite.protocol import HELD_OUT
+from mgrestore_agents.suite.scoring import tasks_of
 
 # The split, the options of `reset`, and the number of episodes from seed 0.
 STANDARD = (("train", None, 40), ("test", None, 300), ("test", {"renewable_factor": 0.7}, 100))
 STANDARD_DAMAGED = (("test", None, 100), ("train", None, 40))
 STANDARD_OF_THE_SUITE = (("validation", None, 100), ("test", None, 300))
 STANDARD_THREE_PHASE = (("validation", None, 100),)
+STANDARD_GENERATED = (("validation", 100),)  # on the feeders that the track any-feeder holds out
 
 Episode = tuple[mg.Microgrid, mg.EpisodeWeather]
 
@@ -39,6 +42,9 @@ def standard_episodes(damaged: bool = False) -> Iterator[Episode]:
         for (split, options, count), microgrid in product(standard, microgrids):
             for seed in range(count):
                 yield microgrid, mg.episode_weather(microgrid, seed, split, options)
+    for split, count in STANDARD_GENERATED if damaged else ():
+        for task in tasks_of(HELD_OUT, split, count):
+            yield from ((task.microgrid, task.weather(seed)) for seed in task.seeds)
 
 
 def build(path: Path, episodes: Iterable[Episode]) -> None:

@@ -31,14 +31,15 @@ def scored(policy: Any, task_id: str, split: str, episodes: int, shift: str | No
     row = single_row(policy)
     rules = {"controls": row[0].level() or level_of(task_id), "cost": "count", **SHIFTED[shift]}
     with without_score_warnings():
-        results = [evaluate_row(row, replace(task, **rules), 1, False) for task in _tasks(task_id, split, episodes)]
+        results = [evaluate_row(row, replace(task, **rules), 1, False) for task in tasks_of(task_id, split, episodes)]
     caveats = [caveat for result in results for caveat in result.caveats]
     if task_id == HELD_OUT:  # of what each feeder says, only what all say holds for the score
         caveats = [caveat for caveat in results[0].caveats if caveats.count(caveat) == len(results)]
     return Scores(figures_over(results, PLAIN_FIGURES), caveats)
 
 
-def _tasks(task_id: str, split: str, episodes: int) -> list[Task]:
+def tasks_of(task_id: str, split: str, episodes: int) -> list[Task]:
+    """The episodes behind one of the suite's scores. Those of the generated feeders lie on many."""
     if task_id == HELD_OUT:
         like = make_task(generate_microgrid(GENERATED_SEEDS[split][0]), episodes, 0, None, split, DEFAULT_LOOKAHEAD)
         return generated_tasks(like, GENERATED_SEEDS[split])
