@@ -57,7 +57,7 @@ test-versions: $(INSTALLED)
 test-integrations: test-versions .venv/installed-tests .venv-omnisafe/installed .venv-ray/installed
 	.venv-omnisafe/bin/pytest -q tests/integrations/test_omnisafe.py
 	.venv-ray/bin/pytest -q -rs tests/integrations/test_ray.py
-	$(BIN)/pytest -q tests/integrations/test_install.py tests/integrations/test_stable_baselines3.py tests/integrations/test_submitit.py
+	$(BIN)/pytest -q tests/integrations/test_block_team.py tests/integrations/test_install.py tests/integrations/test_stable_baselines3.py tests/integrations/test_submitit.py
 
 # mypy, import-linter and mkdocstrings cannot follow setuptools' package-dir, so they see the folders through links with
 # their installed names.

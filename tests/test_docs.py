@@ -71,7 +71,7 @@ def test_the_code_on_the_page_runs(page, tmp_path, monkeypatch, capsys):
                 run_shell(line)
     assert "failed" not in capsys.readouterr().out.lower()
     for report in re.findall(r"`([\w-]+/report\.html)`", (ROOT / page).read_text(encoding="utf-8")):
-        assert Path(report).stat().st_size > 1e5
+        assert Path(report).stat().st_size > (1e4 if "plan" in report else 1e5)  # a plan holds no plotting library
 
 
 @pytest.mark.parametrize(

@@ -125,7 +125,8 @@ def _phase_tables(folder: str, tables: dict[str, list[Row]]) -> Files:
 
 def _table(items: Sequence[Bus | Line | Load]) -> str:
     """Defaults are left blank, and a column of nothing else is left out."""
-    used = [field for field in fields(items[0]) if any(getattr(item, field.name) != field.default for item in items)]
+    physical = [field for field in fields(items[0]) if field.compare]
+    used = [field for field in physical if any(getattr(item, field.name) != field.default for item in items)]
     header = ",".join("bus" if field.name == "name" else field.name for field in used)
     rows = (
         ["" if (value := getattr(item, field.name)) == field.default else value for field in used] for item in items

@@ -122,7 +122,7 @@ class Load(Description):
     q_kvar: float
     priority: float = 1.0
     profile: str | None = None
-    name: str = ""
+    name: str = field(default="", compare=False)
     legs: tuple[str, ...] = ()
     customers: int | None = field(default=None, compare=False, repr=False)
     parts: tuple["Load", ...] = field(default=(), compare=False, repr=False)

@@ -102,6 +102,8 @@ def line_of(conductors: Conductors, near: Bus, far: Bus) -> Line:
     )
     amperes_per_va = receiving / (np.vdot(receiving, receiving).real or 1.0) / volts(far)
     ohms = (1000 * far.kv) ** 2 * complex(amperes_per_va.conj() @ np.array(conductors.z_ohm) @ amperes_per_va)
+    # What is left of a zero differs between processors, and would change the microgrid's identity.
+    ohms = complex(*(part if abs(part) > 1e-9 * abs(ohms) else 0.0 for part in (ohms.real, ohms.imag)))
     with np.errstate(divide="ignore"):
         max_a = (conductors.max_a / np.abs(amperes_per_va)).min() / (3 * volts(far))
     ratio = (np.abs(receiving).sum() * far.kv) / (np.abs(sending).sum() * near.kv or 1.0) or 1.0

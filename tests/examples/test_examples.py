@@ -2,6 +2,7 @@
 
 import re
 import runpy
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -11,6 +12,7 @@ from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 
 import mgrestore_env as mg
+from mgrestore_agents import evaluate
 from mgrestore_env.wrappers import PenalisedReward
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -38,13 +40,13 @@ def test_cloning_the_clean_episodes_gives_a_policy_that_scores(capsys):
     assert "safe_score" in capsys.readouterr().out
 
 
-def test_the_team_of_blocks_improves_in_its_first_batches(monkeypatch, capsys):
-    scores = []
-    for batches in ("0", "12"):
-        monkeypatch.setattr("sys.argv", ["block_team.py", batches])
-        runpy.run_path(str(EXAMPLES / "block_team.py"))
-        scores.append(float(re.search(r"The team: safe_score ([-\d.]+)", capsys.readouterr().out)[1]))
-    assert scores[1] > scores[0]
+def test_the_team_of_blocks_trains_and_is_scored_beside_graph_ppo(monkeypatch, capsys):
+    """It takes minutes to learn, so tests/integrations runs it whole."""
+    monkeypatch.setattr("sys.argv", ["block_team.py", "2"])
+    monkeypatch.setattr("mgrestore_agents.evaluate", partial(evaluate, episodes=2))
+    example = runpy.run_path(str(EXAMPLES / "block_team.py"))
+    assert example["adam"].state[example["actor"][0].weight]["exp_avg"].any()
+    assert re.findall(r"(?m)^(.+): safe_score", capsys.readouterr().out) == ["The team", "graph_ppo"]
 
 
 def test_stable_baselines3s_ppo_clearly_learns_in_its_first_updates():

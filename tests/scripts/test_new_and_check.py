@@ -108,7 +108,11 @@ def test_check_prints_the_summary_and_the_share_and_draws(folder, capsys):
     ("old", "new_text", "message"),
     [
         ("steps:", "stepz:", "unknown key 'stepz'. Did you mean 'steps'?"),
-        ("  fuel_per_kwh: 0.9\n", "  fuel_per_kwh: 9000\n  p_min_kw: 50\n", "no controller can keep every limit"),
+        (
+            "  fuel_per_kwh: 0.9\n",
+            "  fuel_per_kwh: 9000\n  p_min_kw: 50\n",
+            "The p_min_kw of turbine at bus #2 is 50.0 kW",
+        ),
     ],
 )
 def test_check_fails_in_one_line_on_a_wrong_or_hopeless_file(folder, capsys, old, new_text, message):

@@ -89,7 +89,7 @@ def test_shipped_weights_go_by_the_physics_and_not_by_the_name(codec):
 
 
 def test_all_shipped_weights_fit_the_microgrid_in_their_name():
-    paths = sorted(WEIGHTS.glob("*.safetensors"))
+    paths = sorted(WEIGHTS.glob("*-*.safetensors"))
     assert paths
     for path in paths:
         stored = Checkpoint.load(path)

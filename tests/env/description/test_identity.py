@@ -45,3 +45,9 @@ def test_the_bundled_microgrids_keep_the_identities_in_released_checkpoints(name
 def test_a_new_field_counts_only_where_it_differs_from_its_default(part):
     assert grown(part).identity == GRID.identity
     assert len({GRID.identity, grown(part, novel=1.0).identity, grown(part, novel=2.0).identity}) == 3
+
+
+def test_a_three_phase_identity_holds_no_rounding_of_this_processor():
+    grids = [mg.load_microgrid(name) for name in mg.THREE_PHASE_MICROGRIDS]
+    assert [grid.identity for grid in grids] == ["c7035f1448a20f64", "527431f00a4df23f"]
+    assert not [line for grid in grids for line in grid.network.lines if 0 < abs(line.x_ohm) < 1e-12]

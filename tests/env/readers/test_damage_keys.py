@@ -65,7 +65,7 @@ def test_a_file_of_format_1_takes_these_keys_only_as_overrides(microgrid_file):
     ("keys", "more", "message"),
     [
         ("switches: [own, Süd-704]", "", r"line 2, network.switches\[1\]: unknown switch 'Süd-704'.* are Süd-Café, "),
-        ("ties: S1", "", "network.ties: unknown tie 'S1'. Name a line by its two buses"),
+        ("ties: S1", "", "network.ties: unknown tie 'S1'. Name a line as its file does"),
         ("switches: [[Café, 704]]", "", r"switches\[0\]: expected one value"),
         ("switches: Café-704, ties: 704-Café", "", "network.ties: line 704-Café is under `switches` too"),
         ("", "damage: {error: 0}", "damage: this applies only to a network with switches"),
@@ -85,8 +85,13 @@ def test_asking_for_the_switches_of_a_file_that_has_none_is_refused(load):
 
 def test_a_loop_with_no_switch_is_named_and_the_advice_works(load):
     meshed = LINES.replace("TRUE", "")
-    with pytest.raises(mg.MicrogridError, match=r"row 5: line Café-704 closes a loop with .*no switch.*network.ties"):
+    with pytest.raises(
+        mg.MicrogridError, match=r"row 5: line Café-704 closes a loop with .*set `open` to \[Café-704\]"
+    ):
         load("switches: own", lines=meshed)
+    assert len(load("open: [Café-704]", lines=meshed).network.lines) < len(
+        load("ties: Café-704", lines=meshed).network.lines
+    )
     assert switches(load("ties: Café-704", lines=meshed)) == {"Café-704": True}
 
 
