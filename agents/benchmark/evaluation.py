@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from mgrestore_agents.benchmark.entry import Entry
 from mgrestore_agents.benchmark.episode_bounds import run_bounds
 from mgrestore_agents.benchmark.harness import Wrap
 from mgrestore_agents.benchmark.lineup import Row, changed, default_agents, equipped, is_list, lineup
@@ -64,6 +65,14 @@ def single_row(agent: Any) -> Row:
         raise ValueError(f"{agent!r:.200} is {len(others) + 1} agents. Compare them in a benchmark, or name one.")
     is_named = len(row) > 1 or is_list(agent) or isinstance(agent, Mapping)
     return row if is_named else changed(row, label=row[0].suffixed(row[0].name))
+
+
+def single_entry(agent: Any) -> Entry:
+    """One agent, which may not be several training seeds."""
+    entry, *others = single_row(agent)
+    if others:
+        raise ValueError(f"{agent!r:.200} is {len(others) + 1} checkpoints; name one.")
+    return entry
 
 
 def figures_over(results: Sequence[Result], names: Iterable[str]) -> dict[str, Any]:

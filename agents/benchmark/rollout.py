@@ -127,6 +127,12 @@ def describe_error(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}"
 
 
+def broken_families(codec: Codec, constraints: Array) -> Array:
+    """From the last axis of constraints to one of families."""
+    broken = constraints > TOLERANCE
+    return np.stack([broken[..., rows].any(axis=-1) for rows in codec.constraint_layout.values()], axis=-1)
+
+
 def _run_episode(
     agent: Adapter, env: Env[Any, Any], recorder: Recorder, harness: Harness, seed: int
 ) -> tuple[float, dict[str, float]]:
@@ -157,7 +163,7 @@ def _episode(
     codec, constraints = recorder.unwrapped.codec.plain, np.array(recorder.constraints)  # type: ignore[attr-defined]
     families = [constraints[:, rows] for rows in codec.constraint_layout.values()]
     family_cost = np.column_stack([np.maximum(values, 0).sum(axis=1) for values in families])
-    broken = np.column_stack([(values > TOLERANCE).any(axis=1) for values in families])
+    broken = broken_families(codec, constraints)
     survived = int(np.argmax(np.append(broken.any(axis=1), True)))
     observations, blocks = np.array(recorder.observations), codec.observation_layout
     return Episode(
@@ -177,14 +183,10 @@ def _episode(
 
 def _energy(codec: Codec, observations: Array) -> dict[str, Any]:
     """Demand is known in advance, so each observation has that of the step which follows it."""
-    microgrid, blocks, sites = codec.microgrid, codec.observation_layout, len(codec.microgrid.renewables)
-    factors = observations[:-1, blocks["forecast"]][:, sites : sites + len(microgrid.weather.profiles)]
-    column = {name: at for at, name in enumerate((*microgrid.weather.profiles, None))}
-    columns, kw = zip(*((column[load.profile], load.p_kw) for load in microgrid.network.loads), strict=True)
-    demand_kwh = np.column_stack([factors, np.ones(len(factors))])[:, list(columns)] * kw * microgrid.step_hours
-    burnt = observations[0, blocks["fuel"]] - observations[-1, blocks["fuel"]].astype(float)
+    microgrid, reading = codec.microgrid, codec.decode_observation(observations)
+    demand_kwh = reading.demand_factor[:-1, 0] * [load.p_kw for load in microgrid.network.loads] * microgrid.step_hours
     return {
         "demand_kwh": float(demand_kwh.sum()),
-        "served_kwh": float((observations[1:, blocks["pickup"]] * demand_kwh).sum()),
-        "fuel_used": float(burnt @ [turbine.fuel or 1.0 for turbine in microgrid.turbines]),
+        "served_kwh": float((reading.pickup[1:] * demand_kwh).sum()),
+        "fuel_used": float((reading.fuel[0] - reading.fuel[-1]).sum()),
     }

@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from mgrestore_env import TOLERANCE, Array, Codec
+from mgrestore_env import Array
 
 BATCH = 512  # episodes
 
@@ -17,12 +15,6 @@ class Logged(NamedTuple):
     actions: Array
     rewards: Array
     family_costs: Array  # 1 where a family of limits broke, in the order of `constraint_layout`
-
-
-def broken_families(codec: Codec, constraints: Array) -> Array:
-    """From the last axis of constraints to one of families."""
-    broken = constraints > TOLERANCE
-    return np.stack([broken[..., rows].any(axis=-1) for rows in codec.constraint_layout.values()], axis=-1)
 
 
 def in_batches(seeds: range) -> list[range]:

@@ -12,7 +12,7 @@ from typing import Any
 import gymnasium as gym
 from tqdm import tqdm
 
-from mgrestore_agents.benchmark.evaluation import single_row
+from mgrestore_agents.benchmark.evaluation import single_entry
 from mgrestore_agents.benchmark.task import Task, make_task
 from mgrestore_agents.checkpoints.task import DEFAULT_LOOKAHEAD
 from mgrestore_agents.datasets.any_agent import agent_episodes
@@ -89,9 +89,7 @@ def _episodes(task: str, agent: Any, played: Task) -> tuple[str, str, Iterator[L
     """The agent's name, its level, and its episodes."""
     if isinstance(agent, str) and agent in (*STAGES, MIXED):
         return agent, played.controls, stage_episodes(task, agent, played.seeds)
-    entry, *others = single_row(agent)
-    if others:
-        raise ValueError(f"{agent!r:.200} is {len(others) + 1} checkpoints; name one.")
+    entry = single_entry(agent)
     if entry.shield:
         raise ValueError("An agent behind the shield cannot be logged, since its actions would not give its rewards.")
     level = entry.level() or played.controls

@@ -8,7 +8,8 @@ import gymnasium as gym
 import numpy as np
 import safetensors.numpy
 
-from mgrestore_agents.datasets.episodes import Logged, broken_families, in_batches
+from mgrestore_agents.benchmark.rollout import broken_families
+from mgrestore_agents.datasets.episodes import Logged, in_batches
 from mgrestore_agents.suite.protocol import short_name
 from mgrestore_agents.training import MLP
 from mgrestore_env import SUITE

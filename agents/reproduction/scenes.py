@@ -70,7 +70,7 @@ def _droop_gap(codec: Codec, action: Array, point: OperatingPoint) -> float:
     """(11b)."""
     asked, microgrid = codec.decode_action(action), codec.microgrid
     setpoints = np.concatenate([asked.turbine_kvar, asked.storage_kvar, asked.renewable_kvar])
-    excess = np.concatenate([point.turbine_kva, point.storage_kva, point.renewable_kva]).imag - setpoints
+    excess = point.source_kva.imag - setpoints
     return max(
         abs(point.voltage_pu[point.bus.index(source.bus)] - 1 + source.droop.pu_per_kvar * kvar)
         for source, kvar in zip(microgrid.sources, excess, strict=True)

@@ -86,20 +86,24 @@ class Plan:
     def storms(self) -> list[Row]:
         """storms.csv: the totals of each storm."""
         return [
-            {"seed": storm.seed, "start": self._times_of(storm)[0], "keeps_limits": storm.is_clean, **self._sums(storm)}
-            for storm in self._storms
+            {"seed": storm.seed, "start": self._times_of(storm)[0], "keeps_limits": storm.is_clean, **totals}
+            for storm, totals in zip(self._storms, self._totals, strict=True)
         ]
 
     @cached_property
     def spread(self) -> list[Row]:
         """spread.csv: each of those totals over the storms, and then each load's unserved energy and outage."""
-        totals = [self._sums(storm) for storm in self._storms]
+        totals = self._totals
         return [*(_spread(key, {}, [one[key] for one in totals]) for key in totals[0]), *self._spread_by_load()]
 
     @cached_property
     def opendss_pu(self) -> float | None:
         """The largest difference from OpenDSS in any voltage of any step, if the network was read from it."""
         return max(distances_from_opendss(self.microgrid, self.points)) if self.microgrid.network.opendss else None
+
+    @cached_property
+    def _totals(self) -> list[dict[str, float]]:
+        return [self._sums(storm) for storm in self._storms]
 
     def _times_of(self, storm: Storm) -> list[str]:
         return step_times(self._start, storm.start_row)

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from mgrestore_agents.benchmark.entry import Entry
-from mgrestore_agents.benchmark.evaluation import single_row
+from mgrestore_agents.benchmark.evaluation import single_entry
 from mgrestore_agents.benchmark.parallel import FEWEST_SHARED, check_workers, progress_bar, spread
 from mgrestore_agents.benchmark.task import EQUIVALENT_CAVEAT, Task, make_task, named_level
 from mgrestore_agents.checkpoints.task import DEFAULT_LOOKAHEAD
@@ -59,9 +59,7 @@ def restore(
     check_workers(workers)
     loaded = make_task(microgrid, 1, 0, None, "train", DEFAULT_LOOKAHEAD, None, overrides).microgrid
     begun, (repairs, damage_notes) = starting(loaded, start), damage_option(loaded, damage)
-    entry, *others = single_row(best_agent(loaded) if agent is None else agent)
-    if others:
-        raise ValueError(f"{agent!r:.200} is {len(others) + 1} checkpoints; name one.")
+    entry = single_entry(best_agent(loaded) if agent is None else agent)
     lookahead = entry.stored.lookahead if entry.stored else DEFAULT_LOOKAHEAD
     task = make_task(begun.microgrid, storms, seed, {"damage": repairs}, "test", lookahead, entry.level(level))
     notes = [*begun.notes, *damage_notes, *[EQUIVALENT_CAVEAT] * loaded.network.is_equivalent]

@@ -51,7 +51,7 @@ def _totals(loads: Sequence[Row]) -> Row:
 def source_rows(microgrid: Microgrid, storm: Storm, times: Sequence[str]) -> Iterator[Row]:
     """The fuel and the charge are those at the end of the step."""
     for point, time in zip(storm.points, times, strict=True):
-        delivered = np.concatenate([point.turbine_kva, point.storage_kva, point.renewable_kva]).tolist()
+        delivered = point.source_kva.tolist()
         stocks = [{"fuel": fuel} for fuel in point.fuel.tolist()]
         stocks += [{"charge_kwh": kwh} for kwh in point.storage_kwh.tolist()] + [{}] * len(microgrid.renewables)
         for source, kva, stock in zip(microgrid.sources, delivered, stocks, strict=True):

@@ -71,8 +71,7 @@ def unpooled(microgrid: Microgrid) -> Microgrid:
     is_start = np.isin(row, weather.train_starts) & (np.diff(row, prepend=-1) != 0)
     series = {name: getattr(weather, name)[row[:, None], column] for name in ("forecast", "actual")}
     starts: dict[str, Any] = {"train_starts": np.flatnonzero(is_start), "validation_starts": [], "test_starts": []}
-    emptied: dict[str, Any] = {"pools": (), "seconds": []}
-    plain = replace(weather, **series, **starts, demand=weather.demand[row], hour=weather.hour[row], **emptied)
+    plain = replace(weather, **series, **starts, demand=weather.demand[row], hour=weather.hour[row], pools=())
     return replace(microgrid, weather=plain)
 
 

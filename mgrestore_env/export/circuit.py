@@ -75,7 +75,7 @@ def _loads(microgrid: Microgrid, point: OperatingPoint) -> Iterator[str]:
 def _sources(microgrid: Microgrid, point: OperatingPoint) -> Iterator[str]:
     """A balanced network does not know its transformers' phase shifts, so only one source per island is a Vsource."""
     network, held = microgrid.network, set()
-    delivered = np.concatenate([point.turbine_kva, point.storage_kva, point.renewable_kva])
+    delivered = point.source_kva
     for number, source in sorted(enumerate(microgrid.sources), key=lambda item: -item[1].p_max_kw):
         at, name = (
             network.bus_index[source.bus],

@@ -57,7 +57,7 @@ class _Words:
 
     def __init__(self, microgrid: Microgrid, point: OperatingPoint) -> None:
         self._grid, self._network, self._limits, self._point = microgrid, microgrid.network, microgrid.limits, point
-        self._kva = np.concatenate([point.turbine_kva, point.storage_kva, point.renewable_kva])
+        self._kva = point.source_kva
 
     def voltage(self, row: int, _: float) -> str:
         is_low, at = divmod(row, len(self._network.voltage_points))

@@ -18,7 +18,7 @@ from mgrestore_env.description.microgrid import Microgrid
 from mgrestore_env.render import switching
 from mgrestore_env.render.islands import live_islands
 from mgrestore_env.render.placement import positions, routes
-from mgrestore_env.render.status import BROKEN, Violation, bus_loads, headline, kind, source_kva, verdict, violations
+from mgrestore_env.render.status import BROKEN, Violation, bus_loads, headline, kind, verdict, violations
 from mgrestore_env.render.ties import AXES_POINTS, SOURCE_OFFSET_POINTS
 from mgrestore_env.render.voltages import draw_voltages
 from mgrestore_env.simulation.operating_point import OperatingPoint
@@ -127,7 +127,7 @@ def _sources(axes: Axes, microgrid: Microgrid, point: OperatingPoint | None, pla
     """A symbol over each source's bus, and a list of their powers beside the diagram."""
     sources, stacked, entries = microgrid.sources, Counter[str](), []
     left, up = SOURCE_OFFSET_POINTS
-    powers = [source.p_max_kw for source in sources] if point is None else source_kva(point).real
+    powers = [source.p_max_kw for source in sources] if point is None else point.source_kva.real
     for source, kw in zip(sources, powers, strict=True):
         x, y = places[microgrid.network.bus_index[source.bus]]
         above = offset_copy(axes.transData, axes.figure.figure, left, up + 10 * stacked[source.bus], "points")

@@ -106,8 +106,3 @@ def bus_loads(microgrid: Microgrid, pickup: Array) -> tuple[Array, Array, Array]
     kw = np.array([load.p_kw for load in network.loads])
     demand_kw = np.bincount(place, kw)
     return buses, demand_kw, np.bincount(place, pickup * (kw / demand_kw[place]))
-
-
-def source_kva(point: OperatingPoint) -> Array:
-    """What each of `Microgrid.sources` delivers."""
-    return np.concatenate([point.turbine_kva, point.storage_kva, point.renewable_kva])

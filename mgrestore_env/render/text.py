@@ -9,7 +9,7 @@ from mgrestore_env.description.network import Network
 from mgrestore_env.description.phases import PHASES
 from mgrestore_env.render.islands import Island, live_islands, repair_note
 from mgrestore_env.render.placement import branches, line_ends
-from mgrestore_env.render.status import bus_loads, headline, kind, source_kva, verdict, violations
+from mgrestore_env.render.status import bus_loads, headline, kind, verdict, violations
 from mgrestore_env.simulation.operating_point import OperatingPoint
 
 _GREY, _YELLOW, _GREEN, _RED, _MAGENTA, _CYAN = 90, 33, 32, 31, 35, 36
@@ -33,7 +33,7 @@ def describe(microgrid: Microgrid, point: OperatingPoint, families: Mapping[str,
         for bus, note in _switching_notes(network, point, islands):
             notes[bus].append(note)
     negative_currents = iter(point.source_unbalance)
-    for source, kva in zip(microgrid.sources, source_kva(point), strict=True):
+    for source, kva in zip(microgrid.sources, point.source_kva, strict=True):
         text = f"{kind(source)}{' (droop)' if source.droop else ''} {kva.real:.1f} kW {kva.imag:+.1f} kvar"
         if source.droop and network.has_phases:
             text += f", I2 {next(negative_currents)[0]:.1%}"

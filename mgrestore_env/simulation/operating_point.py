@@ -57,6 +57,11 @@ class OperatingPoint:
     unbalance: Array = field(default_factory=empty)  # per bus: V₂/V₁, or 0 unless three phases are live and can differ
     source_unbalance: Array = field(default_factory=empty)  # with phases, as in `Reading`
 
+    @property
+    def source_kva(self) -> Array:
+        """What each of `Microgrid.sources` delivers."""
+        return np.concatenate([self.turbine_kva, self.storage_kva, self.renewable_kva])
+
 
 def solve_operating_point(
     microgrid: Microgrid, model: Model, inputs: Inputs, state: Array, step: int, repair: Array
