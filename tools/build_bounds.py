@@ -24,7 +24,6 @@ from mgrestore_agents.suite.scoring import tasks_of
 STANDARD = (("train", None, 40), ("test", None, 300), ("test", {"renewable_factor": 0.7}, 100))
 STANDARD_DAMAGED = (("test", None, 100), ("train", None, 40))
 STANDARD_OF_THE_SUITE = (("validation", None, 100), ("test", None, 300))
-STANDARD_THREE_PHASE = (("validation", None, 100),)
 STANDARD_GENERATED = (("validation", 100),)  # on the feeders that the track any-feeder holds out
 
 Episode = tuple[mg.Microgrid, mg.EpisodeWeather]
@@ -35,8 +34,7 @@ def standard_episodes(damaged: bool = False) -> Iterator[Episode]:
     for names, standard in (
         (mg.MICROGRIDS, STANDARD),
         (mg.DAMAGED_MICROGRIDS, STANDARD_DAMAGED),
-        (mg.SUITE_MICROGRIDS, STANDARD_OF_THE_SUITE),
-        (mg.THREE_PHASE_MICROGRIDS, STANDARD_THREE_PHASE),
+        (mg.SUITE_MICROGRIDS + mg.THREE_PHASE_MICROGRIDS, STANDARD_OF_THE_SUITE),
     ):
         microgrids = [microgrid for microgrid in map(mg.load_microgrid, names) if has_plan(microgrid) != damaged]
         for (split, options, count), microgrid in product(standard, microgrids):
