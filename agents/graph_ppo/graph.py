@@ -47,10 +47,13 @@ def _records(features: Array, kind: np.dtype[Any]) -> Array:
 @compiled
 def add(total: Any, block: Any) -> None:
     """Count a block, or a sum of blocks, into `total`. What cannot be summed there has no meaning."""
+    total.important += (block.important - total.important) * block.demand / (total.demand + block.demand + SMALL)
     total.demand += block.demand
     total.kvar += block.kvar
     total.shunt_kvar += block.shunt_kvar
     total.reactive_max += block.reactive_max
+    total.reactive_forming += block.reactive_forming
+    total.reactive_droop += block.reactive_droop
     total.turbine_max += block.turbine_max
     total.turbine_droop += block.turbine_droop
     total.storage_droop += block.storage_droop
@@ -59,7 +62,7 @@ def add(total: Any, block: Any) -> None:
     total.turbine_high += block.turbine_high
     total.storage_high += block.storage_high
     total.renewable += block.renewable
-    total.most_soon += block.most_soon
+    total.most_ahead += block.most_ahead
     total.least_left += block.least_left
     total.most_left += block.most_left
     total.least_peak += block.least_peak
@@ -119,6 +122,23 @@ def _next_block(blocks: Array, members: Array, root: Array, distance: Array) -> 
             if droop(blocks[number]) > most:
                 largest, most = number, droop(blocks[number])
     return nearest if nearest >= 0 else largest
+
+
+class Island(NamedTuple):
+    """`members` are its blocks, the root first and each after its parent."""
+
+    blocks: Array
+    switches: Array
+    ends: Array
+    routes: Routes
+    members: Array
+    total: Array  # the first row is the members' sum
+
+
+@compiled
+def island_of(blocks: Array, switches: Array, ends: Array, found: Routes, root: int, total: Array) -> Island:
+    """That of one root."""
+    return Island(blocks, switches, ends, found, found.order[found.root[found.order] == root], total)
 
 
 @compiled

@@ -9,10 +9,14 @@ from typing import Any
 import numpy as np
 
 from mgrestore_agents.files.kernels import cached_by_folder
-from mgrestore_agents.graph_ppo.graph import SMALL, Graph, Routes, add, compiled, droop, routes, totals
+from mgrestore_agents.graph_ppo import energy
+from mgrestore_agents.graph_ppo.flow import COLUMNS, estimate
+from mgrestore_agents.graph_ppo.graph import SMALL, Graph, Routes, add, compiled, droop, island_of, routes, totals
+from mgrestore_agents.graph_ppo.readings import last_step
+from mgrestore_agents.graph_ppo.stocks import by_stock
 from mgrestore_env import Array
 
-_OWN, _PART, _PLACE, _WHOLE = 29, 14, 9, 12
+_OWN, _PART, _PLACE, _WHOLE = 29, 15, 6 + 3 * COLUMNS, 12
 INPUTS = _OWN + 2 * _PART + _PLACE + _WHOLE
 
 
@@ -29,8 +33,11 @@ def _fill(all_blocks: Array, all_switches: Array, wholes: Array, ends: Array, in
         blocks, switches = all_blocks[row], all_switches[row]
         islands = routes(blocks, switches, ends, blocks["live"] > 0)
         zones = routes(blocks, switches, ends, blocks["damaged"] == 0)
-        island_sums, zone_sums = _with_neighbours(blocks, ends, islands), totals(blocks, zones)
-        place = _places(blocks, switches, zones, zone_sums, wholes[row].min_pickup)
+        island_sums, zone_sums = totals(blocks, islands), totals(blocks, zones)
+        last, missed = last_step(blocks, switches, ends, islands, island_sums)
+        calm, windy = _all_live(blocks, switches, ends, zones, zone_sums, wholes[row].min_pickup)
+        values = energy.prospects(blocks, ends)
+        _add_neighbours(island_sums, ends, islands)
         lowest, highest = blocks["voltage_low"].min(), blocks["voltage_high"].max()
         for number in range(len(blocks)):
             own = inputs[number, row]
@@ -38,14 +45,20 @@ def _fill(all_blocks: Array, all_switches: Array, wholes: Array, ends: Array, in
             _describe_block(blocks[number], zone, own)
             _describe_part(island_sums[number], own[_OWN:])
             _describe_part(zone, own[_OWN + _PART :])
-            own[_OWN + 2 * _PART : -_WHOLE] = place[number]
+            place, is_reached = own[_OWN + 2 * _PART :], zones.root[number] >= 0
+            place[0], place[1], place[2] = is_reached, zones.root[number] == number, islands.root[number] == number
+            place[3] = math.sqrt(zones.distance[number]) if is_reached else 0
+            place[4], place[5] = values[number], missed[number]
+            for which, rows in enumerate((last, calm, windy)):
+                for at in range(COLUMNS):
+                    place[6 + 3 * at + which] = rows[number, at]
             _describe_whole(wholes[row], lowest, highest, own[-_WHOLE:])
 
 
 @compiled
-def _with_neighbours(blocks: Array, ends: Array, islands: Routes) -> Array:
-    """Per block, the sums of its island. A dead block counts itself and the islands that it touches."""
-    sums, counted = totals(blocks, islands), np.zeros((len(blocks), len(blocks)), np.bool_)
+def _add_neighbours(sums: Array, ends: Array, islands: Routes) -> None:
+    """Give each block the sums of its island. A dead block counts itself and the islands that it touches."""
+    counted = np.zeros((len(sums), len(sums)), np.bool_)
     for block in islands.order:
         sums[block] = sums[islands.root[block]]
     for number in range(len(ends)):
@@ -54,42 +67,21 @@ def _with_neighbours(blocks: Array, ends: Array, islands: Routes) -> Array:
             if islands.root[dead] < 0 <= root and not counted[dead, root]:
                 counted[dead, root] = True
                 add(sums[dead], sums[root])
-    return sums
 
 
 @compiled
-def _places(blocks: Array, switches: Array, zones: Routes, sums: Array, min_pickup: float) -> Array:
-    """Linear DistFlow on each zone's routes as if all were live, once for the loads and once for the renewables."""
-    active, reactive, renewable = np.zeros(len(blocks)), np.zeros(len(blocks)), np.zeros(len(blocks))
-    place, pickup = np.zeros((len(blocks), _PLACE)), 0.5 * (1 + min_pickup)
-    for number in zones.order[::-1]:
-        block, zone, parent = blocks[number], sums[zones.root[number]], zones.parent[number]
-        share = (block.fuel + block.charge) / (zone.fuel + zone.charge + SMALL)
-        reactive_share = block.reactive_max / (zone.reactive_max + SMALL)
-        active[number] += pickup * (block.most_left - share * zone.most_left)
-        reactive[number] += pickup * (block.kvar - reactive_share * zone.kvar)
-        reactive[number] += block.shunt_kvar - reactive_share * zone.shunt_kvar
-        renewable[number] += block.renewable - share * zone.renewable
-        if parent >= 0:
-            active[parent] += active[number]
-            reactive[parent] += reactive[number]
-            renewable[parent] += renewable[number]
-    for number in zones.order:
-        own, parent = place[number], zones.parent[number]
-        own[0], own[1], own[2] = 1.0, parent < 0, math.sqrt(zones.distance[number])
-        if parent >= 0:
-            path, above = switches[zones.switch[number]], place[parent]
-            own[3] = above[3] + path.resistance * active[number] + path.reactance * reactive[number]
-            own[4] = above[4] + path.resistance * renewable[number]
-            own[5] = max(above[5], math.hypot(active[number], reactive[number]) / path.rating)
-            own[6] = max(above[6], abs(renewable[number]) / path.rating)
-    for number in zones.order[::-1]:  # the worst drop and rise at or beyond each block
-        own, block, parent = place[number], blocks[number], zones.parent[number]
-        own[7] = max(own[7], own[3] + pickup * block.drop)
-        own[8] = max(own[8], own[4] + block.rise * block.renewable / (block.renewable_max + SMALL))
-        if parent >= 0:
-            place[parent, 7], place[parent, 8] = max(place[parent, 7], own[7]), max(place[parent, 8], own[8])
-    return place
+def _all_live(
+    blocks: Array, switches: Array, ends: Array, zones: Routes, sums: Array, least: float
+) -> tuple[Array, Array]:
+    """The estimates of the zones, as if all were live at a middling pickup: without the renewables, and with them."""
+    calm, windy, none = np.zeros((len(blocks), COLUMNS)), np.zeros((len(blocks), COLUMNS)), np.zeros(len(blocks))
+    load = none + 0.5 * (1 + least) * blocks["most_left"]
+    for root in zones.order:
+        if zones.parent[root] < 0:
+            zone = island_of(blocks, switches, ends, zones, root, sums[root : root + 1])
+            calm += estimate(zone, by_stock(zone, load, none))
+            windy += estimate(zone, by_stock(zone, load, none + blocks["renewable"]))
+    return calm, windy
 
 
 @compiled
@@ -131,7 +123,7 @@ def _describe_part(part: Any, out: Array) -> None:
     )
     for at, ratio in enumerate(ratios):
         out[at] = min(ratio, 3.0)
-    out[_PART - 2], out[_PART - 1] = part.voltage_low, part.voltage_high
+    out[_PART - 3], out[_PART - 2], out[_PART - 1] = part.important, part.voltage_low, part.voltage_high
 
 
 @compiled

@@ -1,29 +1,18 @@
-"""From the network's outputs to the action of `BlockGraph`. It has no weights, no memory and no power flow."""
+"""From the network's outputs to the action of `BlockGraph`. It has no weights and no memory."""
+
+import math
 
 import numpy as np
 
 from mgrestore_agents.files.kernels import cached_by_folder
 from mgrestore_agents.graph_ppo.admission import admitted
 from mgrestore_agents.graph_ppo.dispatch import dispatch
-from mgrestore_agents.graph_ppo.graph import Graph, routes, totals
-from mgrestore_agents.graph_ppo.outputs import (
-    ADMIT,
-    CAP,
-    FILL,
-    LOAD_STRAIN,
-    MARGIN,
-    RENEWABLE_STRAIN,
-    SHARE,
-    STORAGE,
-    TRUST,
-    TURBINE,
-    VOLTAGE,
-)
-from mgrestore_agents.graph_ppo.strain import island_of
+from mgrestore_agents.graph_ppo.graph import Graph, Routes, compiled, island_of, routes, totals
+from mgrestore_agents.graph_ppo.outputs import CAP, MARGIN, STORAGE, TRUST, TURBINE, VOLTAGE, Choice
+from mgrestore_agents.graph_ppo.renewables import LARGEST_SHARE, LEAST_SHARE
+from mgrestore_agents.graph_ppo.strain import VOLTAGE_REACH
 from mgrestore_env import Array
 from mgrestore_env.wrappers import BlockGraph
-
-LEAST_SHARE, LARGEST_SHARE = 0.5, 1.25  # of the forecast, at the level `supply`
 
 
 def actions_of(graph: Graph, outputs: Array, blocks: int, switches: int) -> tuple[dict[str, Array], Array]:
@@ -35,37 +24,46 @@ def actions_of(graph: Graph, outputs: Array, blocks: int, switches: int) -> tupl
         "whole": np.zeros((count, len(BlockGraph.WHOLE_ACTIONS)), np.float32),
     }
     used = np.zeros(outputs.shape, bool)
-    orders = np.ascontiguousarray(np.argsort(-outputs[..., ADMIT].T, kind="stable"))
-    _fill(graph, np.ascontiguousarray(outputs, np.float32), orders, *actions.values(), used)
+    _fill(graph, np.ascontiguousarray(outputs, np.float32), *actions.values(), used)
     return actions, used
 
 
 @cached_by_folder()
-def _fill(
-    graph: Graph, all_outputs: Array, orders: Array, of_blocks: Array, of_switches: Array, of_whole: Array, used: Array
-) -> None:
+def _fill(graph: Graph, all_outputs: Array, of_blocks: Array, of_switches: Array, of_whole: Array, used: Array) -> None:
     for row, whole in enumerate(graph.whole):
         blocks, switches, outputs = graph.blocks[row], graph.switches[row], all_outputs[:, row]
-        live = admitted(blocks, switches, whole, graph.ends, outputs, orders[row], used[:, row])
+        choice = Choice(outputs, used[:, row])
+        islands = routes(blocks, switches, graph.ends, blocks["live"] > 0)
+        live = admitted(blocks, switches, whole, graph.ends, islands, choice)
         islands = routes(blocks, switches, graph.ends, live)
         if not len(islands.order):
             continue
-        largest, sums = islands.order[0], totals(blocks, islands)
-        share = min(max(0.9 + 0.15 * outputs[largest, SHARE], LEAST_SHARE), LARGEST_SHARE)
-        of_whole[row, 0] = 2 * (share - LEAST_SHARE) / (LARGEST_SHARE - LEAST_SHARE) - 1
-        drop, rise = 0.0, 0.0
-        used[largest, row, SHARE] = used[largest, row, VOLTAGE] = True
         for number in islands.order:
             block, own = blocks[number], used[number, row]
             of_blocks[row, number, 0] = 1.0
             own[TURBINE], own[STORAGE] = block.turbine_max > 0, block.storage_max > 0
             own[CAP] = own[TRUST] = block.renewable > 0
+            own[MARGIN] = islands.parent[number] < 0
             if islands.parent[number] >= 0:
                 of_switches[row, islands.switch[number]] = 1.0
-            else:
-                own[FILL] = own[MARGIN] = own[LOAD_STRAIN] = own[RENEWABLE_STRAIN] = True
-                island = island_of(blocks, switches, islands, number, sums[number : number + 1])
-                its_drop, its_rise = dispatch(island, whole, share, outputs, of_blocks[row])
-                drop, rise = max(drop, its_drop), max(rise, its_rise)
-        centred = 0.5 * (drop - rise + whole.nominal)
-        of_whole[row, 1] = min(max(centred + 0.25 * outputs[largest, VOLTAGE], -1.0), 1.0)
+        share, drop, rise, sums = math.nan, 0.0, 0.0, totals(blocks, islands)
+        for root in _roots_by_renewables(islands, sums):
+            island = island_of(blocks, switches, graph.ends, islands, root, sums[root : root + 1])
+            share, strain = dispatch(island, whole, share, choice, of_blocks[row])
+            drop, rise = max(drop, strain.drop), max(rise, strain.rise)
+        largest, centred = islands.order[0], 0.5 * (drop - rise) / VOLTAGE_REACH
+        used[largest, row, VOLTAGE] = True
+        of_whole[row, 0] = 2 * (share - LEAST_SHARE) / (LARGEST_SHARE - LEAST_SHARE) - 1
+        of_whole[row, 1] = min(max(centred + 0.15 * outputs[largest, VOLTAGE], -1.0), 1.0)
+
+
+@compiled
+def _roots_by_renewables(islands: Routes, sums: Array) -> list[int]:
+    """That of the island with the largest forecast comes first."""
+    roots = [islands.order[0]]
+    for number in islands.order[1:]:
+        if islands.parent[number] < 0:
+            roots.append(number)
+            if sums[number].renewable > sums[roots[0]].renewable:
+                roots[0], roots[-1] = number, roots[0]
+    return roots

@@ -40,7 +40,7 @@ class Learner:
         self.config, self.run = config, run
         self.rng = np.random.default_rng(run.seed)
         self.actor = _fresh_actor(config)
-        self.critic = training.torch_mlp([config.width, 64, 2], "silu")
+        self.critic = training.torch_mlp([config.width + INPUTS, 64, 2], "silu")
         self.adam = torch.optim.Adam([*self.actor.values(), *self.critic.parameters()], config.learning_rate, eps=1e-5)
         self.scale = {"centre": np.zeros(INPUTS, np.float32), "spread": np.ones(INPUTS, np.float32)}
         self.dual = {"multiplier": config.multiplier, "steps": 0}
@@ -135,7 +135,8 @@ class Learner:
         gain = (outputs - before).square() - (outputs - mean_outputs(self.actor, state)).square()
         ratio = ((gain * used).sum((0, 2)) / (2 * noise**2)).clamp(max=10).exp()
         advantage, clipped = samples.advantage / spread, ratio.clamp(1 - self.config.clip, 1 + self.config.clip)
-        error = self.critic(pooled(samples.mixing, state)) - samples.target
+        summary = torch.hstack([pooled(samples.mixing, state), pooled(samples.mixing, inputs)])
+        error = self.critic(summary) - samples.target
         return VALUE_WEIGHT * error.square().sum() - torch.minimum(ratio * advantage, clipped * advantage).sum()
 
 

@@ -22,7 +22,7 @@ class Episodes(NamedTuple):
     mean: Array
     outputs: Array
     used: Array
-    summary: Array  # the pooled state, for the critic
+    summary: Array  # the pooled state and inputs, for the critic
     reward: Array  # scaled, so that a good episode earns about 1 on any microgrid
     violated: Array
 
@@ -48,7 +48,8 @@ def play(
         outputs = mean + noise * rng.standard_normal(mean.shape, np.float32)
         actions, used = actions_of(graph, outputs, *rows)
         observations, reward, _, _, info = envs.step(actions)
-        steps.append((inputs, mean, outputs, used, pooled(mixing, state), reward / scale, info["violated"]))
+        summary = np.hstack([pooled(mixing, state), pooled(mixing, inputs)])
+        steps.append((inputs, mean, outputs, used, summary, reward / scale, info["violated"]))
         graph = Graph.of(observations)
     columns = list(zip(*steps, strict=True))
     return Episodes._make([mixing, *(np.stack(one, 1) for one in columns[:4]), *map(np.stack, columns[4:])])

@@ -1,88 +1,70 @@
-"""How near an island comes to its limits of voltage and current, by linear DistFlow between the blocks."""
+"""How near an island comes to its limits of voltage, current and reactive power."""
 
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from mgrestore_agents.graph_ppo.graph import SMALL, Routes, compiled, droop
+from mgrestore_agents.graph_ppo.flow import HIGHEST, LOADING, LOWEST, REACTIVE, Powers, estimate, reactive_share
+from mgrestore_agents.graph_ppo.graph import SMALL, Island, compiled
+from mgrestore_agents.graph_ppo.stocks import Stocks, within_ranges
 from mgrestore_env import Array
 
-
-class Island(NamedTuple):
-    """`members` are its blocks, the root first and each after its parent."""
-
-    blocks: Array
-    switches: Array
-    routes: Routes
-    members: Array
-    total: Array  # one row: the members' sum
+VOLTAGE_REACH = 0.9  # of the level's entry `voltage`, in half bands
+USED_VOLTAGE, USED_CURRENT, USED_REACTIVE = 0.7, 0.75, 0.8  # the shares of each limit that the rule of thumb uses
+WIDEST_VOLTAGE = 0.86  # the share of the band for the best and the worst weather together
+RELIEFS, RELIEF_ABOVE = 4, 1.05
 
 
 class Strain(NamedTuple):
-    """The voltages are in half bands, from the mean of those at the grid-forming sources."""
+    """The voltages are in half bands, from the level's `voltage`."""
 
     drop: float
     rise: float
-    loading: float  # of the rating
-    reactive: float  # the share of their limit that the sources need
-    sag: float  # the largest drop at a grid-forming source, which then gives more than its share
+    worst: float  # 1 at the rule of thumb's limit
 
 
 @compiled
-def island_of(blocks: Array, switches: Array, found: Routes, root: int, total: Array) -> Island:
-    """That of one root."""
-    return Island(blocks, switches, found, found.order[found.root[found.order] == root], total)
+def strain(island: Island, whole: Any, powers: Powers) -> Strain:
+    """The level can move the voltage only while it has kvar to spare."""
+    rows, total, share = estimate(island, powers), island.total[0], reactive_share(island, powers.load)
+    drop, rise, loading, reactive = 0.0, 0.0, 0.0, 0.0
+    for number in island.members:
+        row = rows[number]
+        drop, rise = max(drop, -row[LOWEST]), max(rise, row[HIGHEST])
+        loading, reactive = max(loading, row[LOADING]), max(reactive, row[REACTIVE])
+    reach = total.reactive_forming / (total.reactive_droop + SMALL)
+    below = 1 + min(max(whole.nominal + reach * (1 - share - whole.loss), -VOLTAGE_REACH), VOLTAGE_REACH)
+    above = 1 - min(max(whole.nominal - reach * (1 + share), -VOLTAGE_REACH), VOLTAGE_REACH)
+    voltage = max(drop / below, rise / above, (drop + rise) / 2)
+    return Strain(drop, rise, max(voltage / USED_VOLTAGE, loading / USED_CURRENT, reactive / USED_REACTIVE))
 
 
 @compiled
-def strain(island: Island, load: Array, renewable: Array) -> Strain:
-    """At this load and renewable power per block. The stocks share the rest by their size."""
-    blocks, found, members, total = island.blocks, island.routes, island.members, island.total[0]
-    active, reactive, voltage = np.zeros((3, len(blocks)))
-    rest, kvar = 0.0, total.shunt_kvar + 0.0
-    for number in members:
-        rest += load[number] - renewable[number]
-        kvar += blocks[number].kvar * load[number] / (blocks[number].demand + SMALL)
-    for number in members[:0:-1]:
-        block, parent = blocks[number], found.parent[number]
-        active[number] += load[number] - renewable[number]
-        active[number] -= rest * (block.fuel + block.charge) / (total.fuel + total.charge + SMALL)
-        reactive[number] += block.kvar * load[number] / (block.demand + SMALL) + block.shunt_kvar
-        reactive[number] -= kvar * block.reactive_max / (total.reactive_max + SMALL)
-        active[parent] += active[number]
-        reactive[parent] += reactive[number]
-    anchor, lowest, highest, loading, lowest_source = 0.0, 0.0, 0.0, 0.0, 0.0
-    for number in members:
-        block, parent = blocks[number], found.parent[number]
-        if parent >= 0:
-            path = island.switches[found.switch[number]]
-            voltage[number] = voltage[parent] - path.resistance * active[number] - path.reactance * reactive[number]
-            loading = max(loading, math.hypot(active[number], reactive[number]) / path.rating)
-        loading = max(loading, block.loading * load[number] / (block.demand + SMALL), renewable[number] / block.outlet)
-        given = rest * (block.fuel + block.charge) / (total.fuel + total.charge + SMALL) + renewable[number]
-        given_kvar = kvar * block.reactive_max / (total.reactive_max + SMALL)
-        loading = max(loading, math.hypot(given, given_kvar) / block.export * (len(members) > 1))
-        lowest_source = min(lowest_source, voltage[number] * (droop(block) > 0))
-        anchor += voltage[number] * droop(block) / droop(total)
-        lowest = min(lowest, voltage[number] - block.drop * load[number] / (block.demand + SMALL))
-        highest = max(highest, voltage[number] + block.rise * renewable[number] / (block.renewable_max + SMALL))
-    return Strain(
-        anchor - lowest, highest - anchor, loading, abs(kvar) / (total.reactive_max + SMALL), anchor - lowest_source
-    )
+def either(one: Strain, other: Strain) -> Strain:
+    """What one setting of the level's `voltage` must allow, if it is not known which will come."""
+    drop, rise = max(one.drop, other.drop), max(one.rise, other.rise)
+    return Strain(drop, rise, max(one.worst, other.worst, (drop + rise) / (2 * WIDEST_VOLTAGE)))
 
 
 @compiled
-def of_load(found: Strain, whole: Any) -> float:
-    """1 at the rule of thumb's limit for a load."""
-    reactive = found.reactive + 5 * whole.band * found.sag
-    return max(found.drop / (1.0 + whole.nominal), found.loading / 0.8, reactive / 0.85)
-
-
-@compiled
-def of_renewables(found: Strain, whole: Any) -> float:
-    """1 at the rule of thumb's limit for wind and sun."""
-    return max(found.rise / (1.0 - whole.nominal), (found.drop + found.rise) / 1.7, found.loading / 0.8)
+def relieved(island: Island, stocks: Stocks, whole: Any, load: Array) -> Strain:
+    """The strain without wind or sun. While it is too much, weight moves to the stocks where the voltage is low."""
+    powers = within_ranges(island, stocks, load)
+    best, count = strain(island, whole, powers), len(island.members)
+    for _ in range(RELIEFS):
+        if best.worst <= RELIEF_ABOVE:
+            break
+        rows, before = estimate(island, powers), stocks.weight.copy()
+        for at in range(2 * count):
+            stocks.weight[at] *= math.exp(
+                -0.6 * rows[island.members[at % count], HIGHEST] / (best.drop + best.rise + SMALL)
+            )
+        powers = within_ranges(island, stocks, load)
+        tried = strain(island, whole, powers)
+        if tried.worst >= best.worst:
+            stocks.weight[:] = before
+            break
+        best = tried
+    return best
 
 
 @compiled

@@ -4,19 +4,9 @@ import numpy as np
 
 BLOCK_FEATURES = (
     # of the microgrid
-    *(
-        "demand",
-        "kvar",
-        "priority",
-        "important",
-        "shunt_kvar",
-        "reactive_max",
-        "drop",
-        "rise",
-        "loading",
-        "outlet",
-        "export",
-    ),
+    *("demand", "kvar", "priority", "important", "shunt_kvar", "reactive_max", "reactive_forming", "reactive_droop"),
+    *("drop", "rise", "storage_rise", "reactive_rise", "idle_drop", "idle_rise", "loading", "outlet"),
+    *("source_resistance", "source_reactance", "source_boost", "source_rating"),
     *("turbine_max", "turbine_droop", "storage_max", "storage_droop", "renewable_max", "solar_max"),
     # of the last step
     *("live", "damaged", "repair", "cold", "pickup", "turbine_output"),
@@ -24,12 +14,16 @@ BLOCK_FEATURES = (
     # of the step to come
     *("least", "most", "turbine_low", "turbine_high", "storage_low", "storage_high", "renewable"),
     # of the steps that are left
-    *("least_left", "most_left", "most_soon", "least_peak", "fuel", "charge", "renewable_soon", "renewable_left"),
+    *("least_left", "most_left", "most_ahead", "least_peak", "fuel", "charge", "renewable_soon", "renewable_left"),
 )
-SWITCH_FEATURES = ("tie", "resistance", "reactance", "rating", "closed", "usable", "live_ends")
+SWITCH_FEATURES = (
+    *("tie", "resistance", "reactance", "boost", "rating"),
+    *("first_branch", "second_branch", "first_shared", "second_shared"),
+    *("closed", "usable", "live_ends"),
+)
 WHOLE_FEATURES = (
     *("min_pickup", "leeway", "cost", "loss", "band", "nominal"),
-    *("share_left", "days_left", "hour_sine", "hour_cosine"),
+    *("share_left", "days_left", "step_share", "hour_sine", "hour_cosine"),
 )
 BLOCK_ACTIONS = ("energise", "turbine", "storage", "renewable")
 WHOLE_ACTIONS = ("forecast_share", "voltage", "phase_a", "phase_b", "phase_c")

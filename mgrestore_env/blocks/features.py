@@ -20,6 +20,7 @@ def fill_features(tables: Tables, full: Array, blocks: Array, switches: Array, w
         hour = 24 * observation[places.time_at + 1]
         whole[row] = tables.whole[0]
         whole[row].share_left, whole[row].days_left = left / places.steps, left * places.step_hours / 24
+        whole[row].step_share = 1 / left
         whole[row].hour_sine, whole[row].hour_cosine = math.sin(hour * math.pi / 12), math.cos(hour * math.pi / 12)
         _expect(tables, observation, left, hour)
         _read_blocks(tables, observation, blocks[row])
@@ -34,13 +35,14 @@ def _expect(tables: Tables, observation: Array, left: int, hour: float) -> None:
     places, series, count = tables.places[0], tables.series, len(tables.series) - 1
     seen, highest = min(places.lookahead, left), -1.0
     for one in series:
-        one.soon, one.left = 0.0, 0.0
+        one.soon, one.left, one.ahead = 0.0, 0.0, 0.0
     for ahead in range(left):
         usual, demand = tables.usual[int(hour + ahead * places.step_hours + 1e-3) % 24], 0.0
         for at in range(count):
             value = observation[places.forecast_at + ahead * count + at] if ahead < seen else usual[at]
             series[at].now = value
             series[at].left += value
+            series[at].ahead = max(series[at].ahead, value * (1 - ahead * tables.whole[0].leeway))
             demand += value * series[at].demand
         if demand > highest or ahead == seen - 1:
             for one in series:
@@ -51,7 +53,7 @@ def _expect(tables: Tables, observation: Array, left: int, hour: float) -> None:
         one = series[at]
         one.now, one.soon, one.left = observation[places.forecast_at + at], one.soon / seen, one.left / left
     constant = series[count]
-    constant.now, constant.soon, constant.left, constant.peak = 1.0, 1.0, 1.0, 1.0
+    constant.now, constant.soon, constant.left, constant.peak, constant.ahead = 1.0, 1.0, 1.0, 1.0, 1.0
 
 
 @kernel
@@ -64,7 +66,7 @@ def _read_blocks(tables: Tables, observation: Array, blocks: Array) -> None:
         block.damaged = observation[places.repair_at + number] * places.steps > 0.5
         block.repair = observation[places.repair_at + number] * block.damaged
         block.cold = places.surge * observation[places.cold_at + number]
-        block.least = block.most = block.most_soon = meter.shunt
+        block.least = block.most = block.most_ahead = meter.shunt
         block.least_left = block.most_left = block.least_peak = meter.shunt
         if observation[places.live_at + number] > 0.5:
             block.live, block.frequency = 1.0, observation[places.frequency_at + number]
@@ -105,7 +107,7 @@ def _add_loads(tables: Tables, observation: Array, left: int, blocks: Array) -> 
         block.most += factor.now * (loads.demand + cold)
         block.least_left += factor.left * least * loads.demand + (factor.soon * tail + factor.now * cold) * per_step
         block.most_left += factor.left * loads.demand + factor.now * cold * per_step
-        block.most_soon += factor.soon * loads.demand
+        block.most_ahead += factor.ahead * loads.demand
         block.least_peak += factor.peak * least * loads.demand
 
 

@@ -27,7 +27,7 @@ READING = record("at", "weight")
 # A block's shunt, and the `READING`s of its voltages and its unbalance.
 METER = record("first_voltage last_voltage first_unbalance last_unbalance", "shunt")
 # A renewable's or a profile's share of the total demand, and room for what it is expected to be.
-SERIES = record("", "demand now soon left peak")
+SERIES = record("", "demand now soon left peak ahead")
 
 
 class Tables(NamedTuple):
@@ -84,13 +84,15 @@ def _blocks(microgrid: Microgrid, sources: Array, distances: Distances) -> Array
         table[name] = shares(of_load, kw * values) / np.where(table["demand"] > 0, table["demand"], 1.0)
     of_bus = layout.block_numbers(microgrid, network.bus_index)
     table["shunt_kvar"] = shares(of_bus, [bus.shunt_kvar for bus in network.buses])
-    table["drop"], table["rise"] = list(distances.drops()), list(distances.rises())
-    table["loading"], table["outlet"] = list(distances.loadings()), distances.outlets()
-    table["export"] = distances.exports()
+    _add_distances(table, microgrid, distances)
 
     nominal, block = limits.frequency_nominal_hz, sources["block"]
     hz = min(limits.frequency_max_hz - nominal, nominal - limits.frequency_min_hz)
     table["reactive_max"] = shares(block, sources["q_max"])
+    table["reactive_forming"] = shares(block, sources["q_max"] * (sources["kvar_per_pu"] > 0))
+    table["reactive_droop"] = shares(
+        block, sources["kvar_per_pu"] * (limits.voltage_max_pu - limits.voltage_min_pu) / 2
+    )
     for name, kind in (("turbine", TURBINE), ("storage", STORAGE), ("renewable", RENEWABLE)):
         table[f"{name}_max"] = shares(block, sources["p_max"] * (sources["kind"] == kind))
     for name, kind in (("turbine", TURBINE), ("storage", STORAGE)):
@@ -100,13 +102,33 @@ def _blocks(microgrid: Microgrid, sources: Array, distances: Distances) -> Array
     return table
 
 
+def _add_distances(table: Array, microgrid: Microgrid, distances: Distances) -> None:
+    table["drop"], table["loading"] = list(distances.drops()), list(distances.loadings())
+    table["rise"] = distances.rises((site.bus, site.p_max_kw) for site in microgrid.renewables)
+    table["storage_rise"] = distances.rises((one.bus, one.p_max_kw) for one in microgrid.storage)
+    table["reactive_rise"] = distances.rises(
+        (one.bus, 1j * one.q_max_kvar) for one in microgrid.sources if not one.droop
+    )
+    table["idle_rise"] = distances.rises((bus.name, -1j * bus.shunt_kvar) for bus in microgrid.network.buses)
+    table["idle_rise"] += [max(boosts) for boosts in distances.boosts()]
+    table["idle_drop"] = [-min(boosts) for boosts in distances.boosts()]
+    table["outlet"] = distances.least_ratings(microgrid.renewables)
+    table["source_rating"] = distances.least_ratings((*microgrid.turbines, *microgrid.storage))
+    for row, path in zip(table, distances.to_main_sources(), strict=True):
+        row["source_resistance"], row["source_reactance"] = path.impedance.real, path.impedance.imag
+        row["source_boost"] = path.boost
+
+
 def _switches(microgrid: Microgrid, distances: Distances) -> Array:
     network, paths = microgrid.network, list(distances.across_switches())
     table = np.zeros(len(paths), SWITCH)
     table["tie"] = [network.lines[number].normally_open for number in network.switches]
     table["resistance"] = [path.impedance.real for path in paths]
     table["reactance"] = [path.impedance.imag for path in paths]
-    table["rating"] = [path.rating for path in paths]
+    table["boost"], table["rating"] = [path.boost for path in paths], [path.rating for path in paths]
+    lines, branches = [network.lines[number] for number in network.switches], distances.branches()
+    table["first_branch"], table["first_shared"] = zip(*(branches[line.from_bus] for line in lines), strict=True)
+    table["second_branch"], table["second_shared"] = zip(*(branches[line.to_bus] for line in lines), strict=True)
     return table
 
 

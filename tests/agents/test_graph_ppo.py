@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -50,25 +51,59 @@ def unit_bounds(monkeypatch):
     monkeypatch.setattr(episode_bounds, "bound_value", lambda *_: 1.0)
 
 
-def played(agent, seed):
+def played(agent, envs, seed):
     """The returns of the clean episodes, with 0 for the others."""
-    grid = mg.generate_microgrid(mg.GENERATED_SEEDS["validation"][seed])
-    envs = BlockGraph(gym.make_vec(mg.ENV_ID, 16, microgrid=grid, controls="supply", split="validation"))
-    observation, earned, is_clean = envs.reset(seed=16 * seed)[0], 0, True
-    for _ in range(grid.steps):
+    observation, earned, is_clean = envs.reset(seed=seed)[0], 0, True
+    for _ in range(envs.unwrapped.microgrid.steps):
         observation, reward, _, _, info = envs.step(agent.act(observation))
         earned, is_clean = earned + reward, is_clean & ~info["violated"]
     return earned * is_clean
 
 
 def test_the_shipped_network_earns_more_than_its_last_layer_alone():
+    """It gains under 2%, which a few unclean episodes would hide in a smaller sample."""
     weights = load_checkpoint("graph_ppo", mg.Codec(mg.generate_microgrid(0), controls="supply")).arrays
     silent = weights | {name: 0 * weights[name] for name in ("last.weight", "last.bias")}
-    trained, untrained = (
-        np.array([played(graph_ppo.GraphPPO(one), seed) for seed in range(20)]) for one in (weights, silent)
-    )
+    returns = []
+    for number, seed in enumerate(mg.GENERATED_SEEDS["validation"][:150]):
+        grid = mg.generate_microgrid(seed)
+        envs = BlockGraph(gym.make_vec(mg.ENV_ID, 8, microgrid=grid, controls="supply", split="validation"))
+        returns.append([played(graph_ppo.GraphPPO(one), envs, 8 * number) for one in (weights, silent)])
+    trained, untrained = np.swapaxes(returns, 0, 1)
     assert trained.mean() > untrained.mean()
-    assert (trained > 0).mean() > 0.9
+    assert (trained > 0).mean() > 0.95
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        lambda grid: replace(grid, limits=replace(grid.limits, pickup_leeway=0.0)),
+        lambda grid: replace(grid, limits=replace(grid.limits, pickup_leeway=1.0)),
+        lambda grid: replace(grid, cold_load=replace(grid.cold_load, min_pickup=0.0)),
+        lambda grid: replace(grid, storage=(), turbines=tuple(replace(one, fuel=0.0) for one in grid.turbines)),
+        lambda grid: replace(grid, steps=1),
+        lambda _: mg.load_microgrid("ieee123-3ph-damaged"),
+    ],
+)
+def test_its_actions_are_valid_on_microgrids_unlike_those_of_its_training(changed):
+    grid = changed(mg.generate_microgrid(3))
+    envs = BlockGraph(gym.make_vec(mg.ENV_ID, 4, microgrid=grid, controls="supply"))
+    agent, observation = make_agent("graph_ppo", envs), envs.reset(seed=0)[0]
+    for _ in range(grid.steps):
+        action = agent.act(observation)
+        assert action in envs.action_space
+        observation = envs.step(action)[0]
+
+
+def test_in_strong_wind_it_uses_both_halves_of_the_frequency_band():
+    grid = mg.generate_microgrid(3)
+    sites = tuple(replace(site, p_max_kw=0.5 * grid.demand_kw) for site in grid.renewables)
+    envs = BlockGraph(gym.make_vec(mg.ENV_ID, 16, microgrid=replace(grid, renewables=sites), controls="supply"))
+    agent, observation, highest = make_agent("graph_ppo", envs), envs.reset(seed=0)[0], 0
+    for _ in range(grid.steps):
+        observation = envs.step(agent.act(observation))[0]
+        highest = max(highest, observation["blocks"][..., BlockGraph.BLOCK_FEATURES.index("frequency")].max())
+    assert 0.6 < highest < 1
 
 
 def test_the_shipped_weights_saw_only_generated_feeders_and_have_the_default_settings():

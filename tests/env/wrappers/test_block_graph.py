@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -62,6 +64,53 @@ def test_the_features_are_those_of_the_physics():
         point.turbine_kva.real.sum(), rel=1e-5
     )
     assert after["switches"][:, BlockGraph.SWITCH_FEATURES.index("closed")].sum() == blocks - 1
+
+
+def two_blocks(inner_ratio=1.0, switch_ratio=1.0):
+    """A turbine at bus 1, and beyond the switch from 2 to 3 a load at 3 and a larger one at 4."""
+    grid = mg.generate_microgrid(0)
+    line, load = replace(grid.network.lines[0], r_ohm=1.0, x_ohm=2.0, switch=False), grid.network.loads[0]
+    network = replace(
+        grid.network,
+        substation="1",
+        buses=tuple(replace(grid.network.buses[0], name=name, kv=10.0, shunt_kvar=0.0) for name in "1234"),
+        lines=(
+            replace(line, from_bus="1", to_bus="2"),
+            replace(line, from_bus="2", to_bus="3", switch=True, ratio=switch_ratio),
+            replace(line, from_bus="3", to_bus="4", ratio=inner_ratio),
+        ),
+        loads=(replace(load, bus="3", p_kw=400.0, q_kvar=0.0), replace(load, bus="4", p_kw=600.0, q_kvar=300.0)),
+    )
+    return replace(
+        grid,
+        network=network,
+        turbines=(replace(grid.turbines[0], bus="1"),),
+        storage=(),
+        renewables=tuple(replace(site, bus="3") for site in grid.renewables),
+        limits=mg.Limits(),
+        damage=replace(grid.damage, blocks_min=0, blocks_max=0),
+    )
+
+
+def first_observation(grid):
+    return BlockGraph(gym.make(mg.ENV_ID, microgrid=grid, controls="supply")).reset(seed=0)[0]
+
+
+def test_distances_are_in_half_bands_from_the_centres():
+    seen = first_observation(two_blocks())
+    switch = dict(zip(BlockGraph.SWITCH_FEATURES, seen["switches"][0], strict=True))
+    # 1 MW through 1 Ω at 10 kV drops 0.01 pu, which is a fifth of the half band. The second centre is bus 3.
+    assert feature(seen, "drop")[1] == pytest.approx(0.2 * (0.6 + 2 * 0.3))
+    assert switch["resistance"] + feature(seen, "source_resistance")[0] == pytest.approx(0.4)
+    assert switch["reactance"] + feature(seen, "source_reactance")[0] == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize("ratio", [0.975, 1.025])
+def test_a_tap_shows_as_the_voltage_that_it_adds(ratio):
+    seen, added = first_observation(two_blocks(ratio, ratio)), (1 / ratio - 1) / 0.05
+    assert seen["switches"][0, BlockGraph.SWITCH_FEATURES.index("boost")] == pytest.approx(added, rel=0.02)
+    assert feature(seen, "idle_rise")[1] == pytest.approx(max(added, 0), rel=0.02)
+    assert feature(seen, "idle_drop")[1] == pytest.approx(max(-added, 0), rel=0.02)
 
 
 def test_only_the_blocks_that_are_to_be_live_start_and_join():
