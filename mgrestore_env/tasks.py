@@ -38,6 +38,8 @@ SUITE = (
     "mgrestore/case85-storm-balance-v1",
     "mgrestore/case33-damaged-supply-v1",
     "mgrestore/case136-damaged-supply-v1",
+    "mgrestore/ieee37-3ph-balance-v1",
+    "mgrestore/ieee123-3ph-damaged-supply-v1",
 )
 
 

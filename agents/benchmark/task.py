@@ -17,6 +17,7 @@ from mgrestore_agents.weather.rows import split_rows, weather_digest
 from mgrestore_env import (
     SUITE_MICROGRIDS,
     TASKS,
+    THREE_PHASE_MICROGRIDS,
     Array,
     Codec,
     EpisodeWeather,
@@ -116,7 +117,7 @@ class Task:
 
 def standard_episodes(microgrid: Microgrid, split: str = "test") -> int:
     """How many episodes are played by default. With switches a bound takes seconds, unless it ships with the suite."""
-    is_slow = microgrid.has_switches and microgrid.name not in SUITE_MICROGRIDS
+    is_slow = microgrid.has_switches and microgrid.name not in SUITE_MICROGRIDS + THREE_PHASE_MICROGRIDS
     return 100 if is_slow or split == "validation" else 300
 
 

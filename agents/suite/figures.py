@@ -53,7 +53,7 @@ def curves(suite: Suite, colours: Colours) -> Figure:
             if not any(outcome.error for outcome in record.of_task(task)):
                 _curve(scores, record.of_task(task), 1, colours[name])
                 _curve(costs, record.of_task(task), 2, colours[name])
-        scores.set_title(short_name(task), fontsize=11)
+        scores.set_title(textwrap.fill(short_name(task), max(108 // len(tasks), 8)), fontsize=11)
         costs.axhline(cost_limit_of(task), color=ALARM, ls=":", lw=1)
         costs.set_yscale("symlog", linthresh=0.1)
         costs.set_xlabel("million steps")

@@ -21,7 +21,9 @@ def noisy(env):
     return gym.wrappers.TransformObservation(env, lambda obs: obs + np.float32(0.01), env.observation_space)
 
 
-@pytest.mark.parametrize(("microgrid", "episodes"), [("ieee36", 300), (TASK, 300), ("case33-damaged", 100)])
+@pytest.mark.parametrize(
+    ("microgrid", "episodes"), [("ieee36", 300), (TASK, 300), ("ieee123-3ph-damaged", 300), ("case33-damaged", 100)]
+)
 def test_the_default_is_the_microgrids_standard_test(microgrid, episodes):
     assert make_task(microgrid, None, 0, None, "test", 5).seeds == range(episodes)
 

@@ -37,7 +37,7 @@ def test_the_standard_protocol_has_no_departure_and_the_best_comes_first():
     assert suite.on_protocol
     assert suite.warnings() == []
     assert suite.iqm == pytest.approx({"better": 0.52, "worse": 0.32})
-    assert [(row[0], row[8]) for row in suite.table().rows] == [("better", "4 of 4"), ("worse", "0 of 4")]
+    assert [(row[0], row[-3]) for row in suite.table().rows] == [("better", "6 of 6"), ("worse", "0 of 6")]
     assert suite.improvements["better", "worse"].value == 1
 
 
