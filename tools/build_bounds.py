@@ -24,7 +24,7 @@ from mgrestore_agents.suite.scoring import tasks_of
 STANDARD = (("train", None, 40), ("test", None, 300), ("test", {"renewable_factor": 0.7}, 100))
 STANDARD_DAMAGED = (("test", None, 100), ("train", None, 40))
 STANDARD_OF_THE_SUITE = (("validation", None, 100), ("test", None, 300))
-STANDARD_GENERATED = (("validation", 100),)  # on the feeders that the track any-feeder holds out
+STANDARD_GENERATED = (("validation", 100), ("test", 100))  # on the feeders that the track any-feeder holds out
 
 Episode = tuple[mg.Microgrid, mg.EpisodeWeather]
 
