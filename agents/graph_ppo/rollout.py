@@ -40,7 +40,7 @@ def play(
     task: dict[str, Any] = {"microgrid": microgrid, "lookahead": lookahead, "controls": "supply", "threads": 1}
     envs: Any = BlockGraph(gym.make_vec(ENV_ID, len(seeds), **task), *rows)
     graph = Graph.of(envs.reset(seed=seeds)[0])
-    mixing, scale, steps = Mixing.of(graph), _usual_return(microgrid, graph), []
+    mixing, scale, steps = Mixing.of(graph), usual_return(microgrid, graph), []
     for _ in range(microgrid.steps):
         inputs = standardised(weights, inputs_of(graph))
         state = embedded(weights, mixing, inputs)
@@ -55,7 +55,7 @@ def play(
     return Episodes._make([mixing, *(np.stack(one, 1) for one in columns[:4]), *map(np.stack, columns[4:])])
 
 
-def _usual_return(microgrid: Microgrid, graph: Graph) -> float:
+def usual_return(microgrid: Microgrid, graph: Graph) -> float:
     """That of serving two thirds of the demand, and paying for the fuel of two fifths."""
     priority = sum(load.priority * load.p_kw for load in microgrid.network.loads) / microgrid.demand_kw or 1.0
     return microgrid.steps * priority * max(0.65 - 0.4 * float(graph.whole["cost"][0]), 0.1)

@@ -53,7 +53,8 @@ if __name__ == "__main__":
     print("Targets: at most 2.5×, under 1 ms, and under 120 s")
     for name in MICROGRIDS:
         print(f"{name:16} 256 with BlockGraph: {wrapper_ratio(name):.2f}×; a decision: {decision_ms(name):.2f} ms")
-    with tempfile.TemporaryDirectory() as folder:
-        started = time.process_time()
-        dataset = make_dataset("mgrestore/case136-damaged-supply-v1", out=folder, progress=False)
-        print(f"A million steps: {time.process_time() - started:.0f} s, {dataset.storage.get_size():.0f} MB")
+    for task in ("case136-damaged-supply", "ieee123-3ph-damaged-supply"):
+        with tempfile.TemporaryDirectory() as folder:
+            started = time.process_time()
+            size = make_dataset(f"mgrestore/{task}-v1", out=folder, progress=False).storage.get_size()
+            print(f"A million steps of {task}: {time.process_time() - started:.0f} s, {size:.0f} MB")
