@@ -34,7 +34,7 @@ def standard_episodes(damaged: bool = False) -> Iterator[Episode]:
     for names, standard in (
         (mg.MICROGRIDS, STANDARD),
         (mg.DAMAGED_MICROGRIDS, STANDARD_DAMAGED),
-        (mg.SUITE_MICROGRIDS + mg.THREE_PHASE_MICROGRIDS, STANDARD_OF_THE_SUITE),
+        ([mg.TASKS[task].microgrid for task in mg.SUITE], STANDARD_OF_THE_SUITE),
     ):
         microgrids = [microgrid for microgrid in map(mg.load_microgrid, names) if has_plan(microgrid) != damaged]
         for (split, options, count), microgrid in product(standard, microgrids):

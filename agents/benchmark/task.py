@@ -15,9 +15,8 @@ from mgrestore_agents.bounds.cache import bound_caveats, bound_solver
 from mgrestore_agents.files.settings import as_json, dotted
 from mgrestore_agents.weather.rows import split_rows, weather_digest
 from mgrestore_env import (
-    SUITE_MICROGRIDS,
+    SUITE,
     TASKS,
-    THREE_PHASE_MICROGRIDS,
     Array,
     Codec,
     EpisodeWeather,
@@ -117,7 +116,7 @@ class Task:
 
 def standard_episodes(microgrid: Microgrid, split: str = "test") -> int:
     """How many episodes are played by default. With switches a bound takes seconds, unless it ships with the suite."""
-    is_slow = microgrid.has_switches and microgrid.name not in SUITE_MICROGRIDS + THREE_PHASE_MICROGRIDS
+    is_slow = microgrid.has_switches and all(microgrid.name != TASKS[task].microgrid for task in SUITE)
     return 100 if is_slow or split == "validation" else 300
 
 

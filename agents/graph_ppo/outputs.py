@@ -28,12 +28,6 @@ class Choice(NamedTuple):
 
 
 @compiled
-def factor(choice: Choice, block: int, output: int) -> float:
-    """By which an output moves its threshold."""
-    return math.exp(_scale(output) * choice.outputs[block, output])
-
-
-@compiled
 def allows(choice: Choice, block: int, output: int, ratio: float) -> bool:
     """Whether a ratio, whose limit is 1 by the rule of thumb, is within what the output makes of that limit."""
     slack = choice.outputs[block, output] - math.log(max(ratio, 1e-9)) / _scale(output)
@@ -44,7 +38,7 @@ def allows(choice: Choice, block: int, output: int, ratio: float) -> bool:
 @compiled
 def limit_on(choice: Choice, block: int, output: int, wanted: float) -> float:
     """What the output makes of a limit of 1, on a ratio that would otherwise be `wanted`."""
-    limit = factor(choice, block, output)
+    limit = math.exp(_scale(output) * choice.outputs[block, output])
     choice.used[block, output] |= wanted * math.exp(_scale(output) * NEAR) > limit
     return limit
 

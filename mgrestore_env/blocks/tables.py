@@ -110,8 +110,9 @@ def _add_distances(table: Array, microgrid: Microgrid, distances: Distances) -> 
         (one.bus, 1j * one.q_max_kvar) for one in microgrid.sources if not one.droop
     )
     table["idle_rise"] = distances.rises((bus.name, -1j * bus.shunt_kvar) for bus in microgrid.network.buses)
-    table["idle_rise"] += [max(boosts) for boosts in distances.boosts()]
-    table["idle_drop"] = [-min(boosts) for boosts in distances.boosts()]
+    boosts = distances.boosts()
+    table["idle_rise"] += [max(own) for own in boosts]
+    table["idle_drop"] = [-min(own) for own in boosts]
     table["outlet"] = distances.least_ratings(microgrid.renewables)
     table["source_rating"] = distances.least_ratings((*microgrid.turbines, *microgrid.storage))
     for row, path in zip(table, distances.to_main_sources(), strict=True):
