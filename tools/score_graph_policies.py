@@ -1,4 +1,4 @@
-"""Print the rows of the table of `graph_ppo` in docs/any-feeder.md. It plays generated validation feeders only.
+"""Print the rows of the validation table of `graph_ppo` in docs/any-feeder.md. It plays generated feeders only.
 
 python tools/score_graph_policies.py            # the last layer alone, and the shipped weights
 python tools/score_graph_policies.py RUN ...    # and these runs of `mgrestore train agent=graph_ppo`
@@ -22,6 +22,16 @@ from mgrestore_env.wrappers import BlockGraph
 FEEDERS, EPISODES = 300, 8
 
 
+def weights_of(run: str | None = None) -> dict[str, mg.Array]:
+    """Those of a run, or the shipped ones."""
+    return dict(load_checkpoint("graph_ppo", mg.Codec(mg.generate_microgrid(0), controls="supply"), run).arrays)
+
+
+def last_layer_alone() -> dict[str, mg.Array]:
+    """Weights that leave every output of the network at 0."""
+    return {name: array * (not name.startswith("last.")) for name, array in weights_of().items()}
+
+
 def on_many_feeders(agent: GraphPPO) -> tuple[float, float]:
     """The mean clean return, scaled per feeder as in training, and the share of clean episodes."""
     returns, clean = [], []
@@ -39,10 +49,8 @@ def on_many_feeders(agent: GraphPPO) -> tuple[float, float]:
 
 
 def main() -> None:
-    codec = mg.Codec(mg.generate_microgrid(0), controls="supply")
-    shipped = load_checkpoint("graph_ppo", codec).arrays
-    policies = {"last layer alone": shipped | {name: 0 * shipped[name] for name in ("last.weight", "last.bias")}}
-    policies |= {"shipped": shipped} | {run: load_checkpoint("graph_ppo", codec, run).arrays for run in sys.argv[1:]}
+    policies = {"last layer alone": last_layer_alone(), "shipped": weights_of()}
+    policies |= {run: weights_of(run) for run in sys.argv[1:]}
     unit = None
     for name, weights in policies.items():
         track = scored(GraphPPO(weights), HELD_OUT, "validation", 100).figures
