@@ -61,7 +61,7 @@ def played(agent, envs, seed):
 
 
 def test_the_shipped_network_earns_more_than_its_last_layer_alone():
-    """It gains under 2%, which a few unclean episodes would hide in a smaller sample."""
+    """It gains about 3%, which a few unclean episodes would hide in a smaller sample."""
     weights = load_checkpoint("graph_ppo", mg.Codec(mg.generate_microgrid(0), controls="supply")).arrays
     silent = weights | {name: 0 * weights[name] for name in ("last.weight", "last.bias")}
     returns = []
