@@ -23,6 +23,8 @@ from mgrestore_cli.main import main as mgrestore
 EPISODES = 100
 BUNDLED = (*mg.DAMAGED_MICROGRIDS, "ieee123-3ph-damaged")
 
+Row = tuple[str, np.ndarray]  # its name, and each agent's `safe_score` and share of clean episodes
+
 
 def proposed(network: str) -> mg.Microgrid:
     """The unedited output of `mgrestore new`."""
@@ -33,21 +35,33 @@ def proposed(network: str) -> mg.Microgrid:
         return mg.load_microgrid(path)
 
 
-def rows(networks: list[str]) -> Iterator[tuple[str, np.ndarray]]:
-    """Each row's name, and each agent's `safe_score` and share of clean episodes."""
-    agents = ("graph_ppo", GraphPPO(last_layer_alone()), "rules")
-    if not networks:
-        on_generated = [scored(agent, HELD_OUT, "test", EPISODES).figures for agent in agents]
-        yield "generated", np.array([(one["safe_score"], one["clean_episodes"]) for one in on_generated])
+def agents() -> tuple[str | GraphPPO, ...]:
+    """The tables' columns."""
+    return "graph_ppo", GraphPPO(last_layer_alone()), "rules"
+
+
+def row_of(grid: mg.Microgrid) -> Row:
+    """Its test episodes, played by each agent."""
+    results = [evaluate(agent, grid, EPISODES, workers=1, progress=False) for agent in agents()]
+    return grid.name, np.array([(one.safe_score, one.clean_episodes) for one in results])
+
+
+def bundled_rows() -> Iterator[Row]:
+    """The generated test feeders together, then each bundled one."""
+    on_generated = [scored(agent, HELD_OUT, "test", EPISODES).figures for agent in agents()]
+    yield "generated", np.array([(one["safe_score"], one["clean_episodes"]) for one in on_generated])
+    yield from map(row_of, map(mg.load_microgrid, BUNDLED))
+
+
+def network_rows(networks: list[str]) -> Iterator[Row]:
+    """Each network's proposal, then their mean."""
     table = []
-    for grid in map(proposed, networks) if networks else map(mg.load_microgrid, BUNDLED):
-        results = [evaluate(agent, grid, EPISODES, workers=1, progress=False) for agent in agents]
-        table.append([(one.safe_score, one.clean_episodes) for one in results])
-        yield grid.name, np.array(table[-1])
-    if networks:
-        yield "Mean", np.mean(table, 0)
+    for name, figures in map(row_of, map(proposed, networks)):
+        table.append(figures)
+        yield name, figures
+    yield "Mean", np.mean(table, 0)
 
 
 if __name__ == "__main__":
-    for name, figures in rows(sys.argv[1:]):
+    for name, figures in network_rows(sys.argv[1:]) if sys.argv[1:] else bundled_rows():
         print("|", name, *(f"| {score:.3f} ({clean:.0%})" for score, clean in figures), "|", flush=True)
